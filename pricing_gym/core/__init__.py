@@ -1,0 +1,1 @@
+"""The plumbing that every market and policy shares."""

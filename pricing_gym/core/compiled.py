@@ -1,0 +1,36 @@
+"""How kernels are compiled: lazily, cached on disk, and free of the GIL.
+
+`fastmath` stays off. It lets a loop's vector body and its scalar tail round differently, and a
+lane must give the same bits wherever it sits in a batch.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:  # Nowhere is writable, so each process compiles for itself.
+        return dispatcher
+    return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, and so needs no reference counts."""
+    return _compile(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function that allocates nothing into each kernel that calls it."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -1,0 +1,65 @@
+"""The single Gymnasium environment: one lane of a market."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.errors import whole_number
+from pricing_gym.core.registry import blueprint
+from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
+from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.viewer import Viewer
+
+
+class PricingEnv(Seat, gym.Env):
+    """What `gym.make` returns for every id. The learner is seller 0."""
+
+    metadata = METADATA
+
+    def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
+        super().__init__(blueprint(env_id, settings))
+        self.metadata = dict(METADATA)
+        self.render_mode = checked_render_mode(render_mode)
+        self.observation_space, self.action_space = self._spaces()
+        self._simulation = Simulation(self._blueprint, 1, replay=render_mode is not None)
+        self._simulations = (self._simulation,)
+        self._action_shape = self._simulation.actions.shape[2:]
+        self._viewer = Viewer()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        simulation = self._simulation
+        if seed is not None:
+            seed = whole_number("seed", seed, 0)
+            super().reset(seed=seed)
+            simulation.seed([seed])
+        elif not simulation.seeded[0]:
+            simulation.seed([int(self.np_random.integers(2**63))])
+        simulation.reset()
+        return simulation.observations[0, 0].copy(), {}
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        simulation = self._simulation
+        if not simulation.periods_left:
+            raise ResetNeeded("no episode is in play: call reset before step")
+        simulation.post(checked_actions(action, self._action_shape))
+        simulation.step()
+        market = simulation.market
+        profit = market.profit.item(0)
+        ended = not simulation.periods_left
+        return (
+            simulation.observations[0, 0].copy(),
+            profit / self.reward_scale,
+            ended and market.deadline,
+            ended and not market.deadline,
+            {"profit": profit},
+        )
+
+    def render(self) -> np.ndarray | None:  # type: ignore[override]
+        if self.render_mode is None:
+            return None
+        return self._viewer.frame(self._started()[0], lane=0)

@@ -1,0 +1,155 @@
+"""What a market must provide. Everything else is written once, around this class."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricing_gym.core.viewer import Trace
+
+SettingsType = TypeVar("SettingsType", bound=Settings)
+
+
+class Entry(NamedTuple):
+    """One number of the observation, and the bounds that the market keeps it within."""
+
+    name: str
+    low: float = 0.0
+    high: float = 1.0
+
+
+class Market(ABC, Generic[SettingsType]):
+    """A batch of independent lanes of one market.
+
+    A subclass is constructed as `Subclass(settings, lanes)`, cheaply and without compiling. It
+    keeps lane state in arrays that are not views of each other, so that copies stay whole.
+
+    The core owns `keys` and `period`; the market reads them. The market writes `profit`,
+    `outcomes` and `context`, from which the core builds each seller's observation:
+
+        for each of the last `history` periods, newest first:
+            action, profit / reward_scale, outcomes
+        context
+        time_left, if the market has a clock
+
+    Attributes:
+        keys: `(lanes,)` the episode's random stream; see `draws`.
+        period: `(lanes,)` periods already played in the episode.
+        profit: `(sellers, lanes)` the last period's profit, in the paper's unit.
+        outcomes: `(sellers, lanes, n)` what else each seller saw in the last period.
+        context: `(sellers, lanes, n)` what each seller knows going into the next period.
+    """
+
+    settings_class: ClassVar[type[Settings]]
+    #: True if the horizon is a real deadline (`terminated`), False if a cut-off (`truncated`).
+    deadline: ClassVar[bool]
+    #: True if `ceiling` is an upper bound that no policy need reach.
+    ceiling_is_bound: ClassVar[bool] = False
+    #: True if the ceiling depends on what rivals posted, and so must be summed during play.
+    ceiling_follows_play: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        settings: SettingsType,
+        lanes: int,
+        *,
+        horizon: int,
+        parameter_names: Sequence[str],
+        reward_scale: float,
+        reward_range: tuple[float, float],
+        outcomes: Sequence[Entry] = (),
+        context: Sequence[Entry] = (),
+        clock: bool = True,
+        sellers: int = 1,
+    ) -> None:
+        """Lay out the shared arrays. The observed reward is clipped to `reward_range`."""
+        self.settings = settings
+        self.lanes = lanes
+        self.sellers = sellers
+        self.horizon = horizon
+        self.parameter_names = tuple(parameter_names)
+        self.reward_scale = float(reward_scale)
+        self.reward_range = (float(reward_range[0]), float(reward_range[1]))
+        self.outcome_entries = tuple(outcomes)
+        self.context_entries = tuple(context)
+        self.clock = clock
+
+        self.keys = np.zeros(lanes, np.uint64)
+        self.period = np.zeros(lanes, np.int64)
+        self.profit = np.zeros((sellers, lanes))
+        self.outcomes = np.zeros((sellers, lanes, len(outcomes)), np.float32)
+        self.context = np.zeros((sellers, lanes, len(context)), np.float32)
+
+    @abstractmethod
+    def encode(self, parameters: Floats) -> Floats:
+        """`(n, parameters)` in money to `(n, parameters)` actions. Callers clip the result."""
+
+    @abstractmethod
+    def decode(self, actions: Floats) -> Floats:
+        """`(n, parameters)` actions inside the box to `(n, parameters)` in money."""
+
+    @abstractmethod
+    def reset(self, lanes: Ints) -> None:
+        """Draw a new episode in these lanes, from `keys` alone, and write their `context`."""
+
+    @abstractmethod
+    def step(self, actions: Floats) -> None:
+        """Play one period in every lane, and write `profit`, `outcomes` and `context`.
+
+        `actions` is `(sellers, lanes, parameters)`, finite and inside the box. Every lane has
+        `period < horizon`; lanes may be at different periods. The core then advances `period`.
+        """
+
+    @abstractmethod
+    def hidden(self) -> dict[str, Any]:
+        """The drawn parameters in force for the next period, as arrays with lanes first."""
+
+    @abstractmethod
+    def period_ceiling(self, actions: Floats) -> Floats:
+        """`(lanes,)` seller 0's ceiling for the period that `step(actions)` is about to play."""
+
+    @abstractmethod
+    def draw(self, figure: "Figure", trace: "Trace") -> None:
+        """Picture this one-lane market, whose episode so far is `trace`, on an empty figure."""
+
+    def ceiling(self) -> Floats:
+        """`(lanes,)` the ceiling of the episodes just reset. It may use the episodes up."""
+        actions = np.zeros((self.sellers, self.lanes, len(self.parameter_names)))
+        total = np.zeros(self.lanes)
+        for _ in range(self.horizon):
+            total += self.period_ceiling(actions)
+            self.step(actions)
+            self.period += 1
+        return total
+
+    def optimal_actions(self) -> Floats:
+        """`(lanes, parameters)` a fully informed monopolist's actions for the next period."""
+        raise NotImplementedError(f"{type(self).__name__} has no oracle")
+
+    def best_fixed_action(self) -> Floats | None:
+        """The best constant action where theory gives it; None leaves it to a search."""
+        return None
+
+    def fixed_action_guesses(self) -> Floats:
+        """`(n, parameters)` good places to start that search."""
+        return np.zeros((1, len(self.parameter_names)))
+
+    def observation_entries(self) -> list[Entry]:
+        one_period = [
+            *(Entry(name, -1.0, 1.0) for name in self.parameter_names),
+            Entry("profit", *self.reward_range),
+            *self.outcome_entries,
+        ]
+        past = [
+            Entry(f"{name}[-{age}]", min(low, 0.0), max(high, 0.0))  # Unplayed periods are zeros.
+            for age in range(1, self.settings.history + 1)
+            for name, low, high in one_period
+        ]
+        return [*past, *self.context_entries, *([Entry("time_left")] if self.clock else [])]

@@ -1,0 +1,91 @@
+"""The kernels on either side of a market's step: actions in, observations out."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import inline, lean_kernel
+
+#: Up to this many columns, copying a column at a time beats a short inner loop per lane.
+_NARROW = 6
+
+
+@lean_kernel
+def clip_to_box(actions: Floats, seller: int) -> bool:
+    """Clip a seller's actions in place. False if any was NaN or infinite."""
+    values = actions[seller].flat
+    faults = 0
+    for index in range(actions[seller].size):
+        value = values[index]
+        faults += not abs(value) < np.inf
+        values[index] = min(max(value, -1.0), 1.0)
+    return faults == 0
+
+
+@intrinsic
+def _slide_right(_typing_context: Any, array: Any, places: Any) -> Any:
+    """Move all of a contiguous array's entries up by `places`, in one `memmove`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        view = context.make_array(array)(context, builder, arguments[0])
+        target = builder.gep(view.data, [arguments[1]])
+        count = builder.sub(view.nitems, arguments[1])
+        cgutils.raw_memmove(builder, target, view.data, count, view.itemsize)
+
+    return types.void(array, types.intp), generate
+
+
+@inline
+def _write_columns(observations: Floats32, first: int, values: Any) -> None:
+    lanes, width = values.shape
+    offset = np.uint64(first)  # Unsigned indices skip the test for negative ones.
+    if width <= _NARROW:
+        for column in range(width):
+            for lane in range(lanes):
+                observations[lane, offset + np.uint64(column)] = values[lane, column]
+    else:
+        for lane in range(lanes):
+            for column in range(width):
+                observations[lane, offset + np.uint64(column)] = values[lane, column]
+
+
+@lean_kernel
+def close_period(
+    observations: Floats32,
+    actions: Floats,
+    profit: Floats,
+    outcomes: Floats32,
+    context: Floats32,
+    period: Ints,
+    horizon: int,
+    clock: bool,
+    reward_scale: float,
+    reward_low: float,
+    reward_high: float,
+) -> None:
+    """Advance `period`, age the history by one period, and write the newest one.
+
+    Sliding the whole array spills each lane's oldest period and context over the entries that
+    are rewritten here anyway.
+    """
+    sellers, lanes, size = observations.shape
+    parameters = actions.shape[2]
+    per_scale, per_horizon = 1.0 / reward_scale, 1.0 / horizon
+    for lane in range(lanes):
+        period[lane] += 1
+    _slide_right(observations, parameters + 1 + outcomes.shape[2])
+    for seller in range(sellers):
+        seen = observations[seller]
+        _write_columns(seen, 0, actions[seller])
+        for lane in range(lanes):
+            reward = profit[seller, lane] * per_scale
+            seen[lane, parameters] = min(max(reward, reward_low), reward_high)
+        _write_columns(seen, parameters + 1, outcomes[seller])
+        _write_columns(seen, size - clock - context.shape[2], context[seller])
+        if clock:
+            for lane in range(lanes):
+                seen[lane, size - 1] = (horizon - period[lane]) * per_horizon

@@ -1,0 +1,89 @@
+"""The PettingZoo front end: one lane of a market, with every seller played from outside."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+
+from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.registry import blueprint
+from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
+from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.viewer import Viewer
+
+
+class PricingParallelEnv(Seat, ParallelEnv):
+    """Agents are `seller_0`, `seller_1`, … and all stay until the episode ends."""
+
+    def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
+        if "opponent" in settings:
+            raise InputError("parallel_env takes no opponent: you play every seller")
+        super().__init__(blueprint(env_id, settings))
+        if self._market.sellers < 2:
+            raise InputError(f"{env_id} has one seller; parallel_env is for markets with rivals")
+        self.metadata = {**METADATA, "name": self._blueprint.env_id}
+        self.render_mode = checked_render_mode(render_mode)
+        self.possible_agents = [f"seller_{seller}" for seller in range(self._market.sellers)]
+        self.agents: list[str] = []
+        self.observation_spaces, self.action_spaces = {}, {}
+        for agent in self.possible_agents:
+            self.observation_spaces[agent], self.action_spaces[agent] = self._spaces()
+        replay = render_mode is not None
+        self._simulation = Simulation(self._blueprint, 1, rivals=False, replay=replay)
+        self._simulations = (self._simulation,)
+        self._viewer = Viewer()
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats32], dict[str, dict[str, float]]]:
+        if seed is None and not self._simulation.seeded[0]:
+            seed = int(np.random.default_rng().integers(2**63))
+        if seed is not None:
+            self._simulation.seed([seed])
+        self._simulation.reset()
+        self.agents = list(self.possible_agents)
+        return self._observations(), {agent: {} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        simulation, agents = self._simulation, self.possible_agents
+        if not simulation.periods_left:
+            raise ResetNeeded("no episode is in play: call reset before step")
+        for agent in actions:
+            if agent not in agents:
+                raise unknown("agent", agent, agents)
+        for seller, agent in enumerate(agents):
+            if agent not in actions:
+                raise InputError(f"no action was given for {agent}")
+            shape = simulation.actions.shape[2:]
+            simulation.post(checked_actions(actions[agent], shape, f"{agent}'s action"), seller)
+        simulation.step()
+        profits = dict(zip(agents, simulation.market.profit[:, 0].tolist(), strict=True))
+        ended = not simulation.periods_left
+        if ended:
+            self.agents = []
+        return (
+            self._observations(),
+            {agent: profit / self.reward_scale for agent, profit in profits.items()},
+            dict.fromkeys(agents, ended and self._market.deadline),
+            dict.fromkeys(agents, ended and not self._market.deadline),
+            {agent: {"profit": profit} for agent, profit in profits.items()},
+        )
+
+    def render(self) -> np.ndarray | None:
+        if self.render_mode is None:
+            return None
+        return self._viewer.frame(self._started()[0], lane=0)
+
+    def _observations(self) -> dict[str, Floats32]:
+        seen = self._simulation.observations[:, 0]
+        return {agent: row.copy() for agent, row in zip(self.possible_agents, seen, strict=True)}

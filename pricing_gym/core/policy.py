@@ -1,0 +1,151 @@
+"""The base of the suite's policies, and the adapter that gives any other the same form."""
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from pricing_gym.core import seeds
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
+from pricing_gym.core.draws import fork_each
+from pricing_gym.core.errors import InputError, whole_number
+from pricing_gym.core.seat import Seat, as_numbers, checked_actions, seat_of
+from pricing_gym.core.settings import Options
+
+if TYPE_CHECKING:
+    from pricing_gym.core.market import Market
+
+
+class Policy(ABC):
+    """A batched seller. A subclass writes `start` and `act`, and gets SB3's `predict`.
+
+    All that changes during play lives in a memory: a tuple, usually named, of arrays with lanes
+    first. One policy can therefore play any number of batches, on any number of threads.
+
+    Attributes:
+        market: an unplayed market, for its public settings, scales, `encode` and `decode`.
+        options: the keyword arguments, checked against `options_class`.
+    """
+
+    options_class: ClassVar[type[Options]] = Options
+    #: How the leaderboard groups it.
+    kind: ClassVar[Literal["paper", "reference", "agent"]] = "paper"
+    #: The folder in `pricing_gym.markets` of the paper that proposes it.
+    paper: ClassVar[str | None] = None
+
+    def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
+        seat = seat_of(env)
+        self.blueprint = seat._blueprint
+        self.market: Any = seat._market
+        self.seller = seat._seller
+        self.observation_names = seat.observation_names
+        self.options: Any = self.options_class.parse(options, "policy option")
+        self._seed = whole_number("seed", seed, 0)
+        self._episodes = np.zeros(0, np.uint64)
+
+    @classmethod
+    def misfit(cls, market: "Market[Any]") -> str | None:
+        """Why this policy cannot play that market, or None if it can."""
+        return None
+
+    @abstractmethod
+    def start(self, keys: Keys) -> Any:
+        """The memory of one new episode for each key, which names that lane's random stream."""
+
+    @abstractmethod
+    def act(self, observations: Floats32, memory: Any) -> Floats:
+        """A new `(lanes, parameters)` array of actions. It updates `memory` in place."""
+
+    def restart(self, memory: Any, lanes: Ints, keys: Keys) -> None:
+        """Begin new episodes in some lanes of a memory."""
+        _overwrite(memory, lanes, self.start(keys))
+
+    def seated(self, seat: Seat) -> "Policy":
+        """This policy, ready to play in another environment like the one it was made for."""
+        if seat.observation_names != self.observation_names:
+            raise InputError(
+                f"this {type(self).__name__} was made for {self.blueprint.env_id} with other "
+                f"observations than this {seat._blueprint.env_id}; make it with the same settings"
+            )
+        return self
+
+    def column(self, name: str) -> int:
+        """Where a named entry sits in the observation."""
+        return self.observation_names.index(name)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Floats, Any]:
+        """Act on one observation or a batch. Pass the returned state to the next call."""
+        array = as_numbers("the observation", observation)
+        size = len(self.observation_names)
+        if array.ndim not in (1, 2) or array.shape[-1] != size:
+            raise InputError(
+                f"the observation must have shape ({size},) or (n, {size}), got {array.shape}"
+            )
+        batch = np.ascontiguousarray(array.reshape(-1, size), np.float32)
+        count = len(batch)
+        if state is None:
+            state = (np.arange(count), self.start(self._next_keys(np.arange(count))))
+        elif len(state[0]) != count:
+            raise InputError(f"the state holds {len(state[0])} lanes, the observation {count}")
+        elif episode_start is not None and np.any(episode_start):
+            lanes = np.flatnonzero(np.broadcast_to(episode_start, count))
+            self.restart(state[1], lanes, self._next_keys(lanes))
+        actions = self.act(batch, state[1])
+        return (actions if array.ndim == 2 else actions[0]), state
+
+    def _next_keys(self, lanes: Ints) -> Keys:
+        """The streams that `evaluate` would give episodes seeded as this policy is."""
+        self._episodes = np.pad(self._episodes, (0, max(0, lanes[-1] + 1 - self._episodes.size)))
+        lane_keys = seeds.lane_keys(self._seed + lane for lane in lanes.tolist())
+        episode_keys = fork_each(lane_keys, self._episodes[lanes])
+        self._episodes[lanes] += np.uint64(1)
+        return seeds.policy_keys(episode_keys, self.seller)
+
+
+def _overwrite(memory: Any, lanes: Ints, fresh: Any) -> None:
+    if isinstance(memory, np.ndarray):
+        memory[lanes] = fresh
+    else:
+        for part, fresh_part in zip(memory, fresh, strict=True):
+            _overwrite(part, lanes, fresh_part)
+
+
+class Guest(Policy):
+    """Any object with SB3's `predict`, played through `start` and `act`."""
+
+    def __init__(self, env: Any, guest: Any) -> None:
+        super().__init__(env)
+        if not callable(getattr(guest, "predict", None)):
+            raise InputError(f"a policy is a name or an object with predict, got {guest!r:.80}")
+        self.guest = guest
+        accepted = inspect.signature(guest.predict).parameters
+        takes_any = any(one.kind is one.VAR_KEYWORD for one in accepted.values())
+        self._keywords = [
+            name
+            for name in ("state", "episode_start", "deterministic")
+            if takes_any or name in accepted
+        ]
+
+    def start(self, keys: Keys) -> dict[str, Any]:
+        return {"state": None, "episode_start": np.ones(keys.size, bool), "deterministic": True}
+
+    def restart(self, memory: dict[str, Any], lanes: Ints, keys: Keys) -> None:
+        memory["episode_start"][lanes] = True
+
+    def act(self, observations: Floats32, memory: dict[str, Any]) -> Floats:
+        name = f"{type(self.guest).__name__}.predict"
+        keywords = {keyword: memory[keyword] for keyword in self._keywords}
+        answer = self.guest.predict(observations.copy(), **keywords)
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise InputError(f"{name} must return (actions, state)")
+        actions, memory["state"] = answer
+        memory["episode_start"] = np.zeros(len(observations), bool)
+        shape = (len(observations), len(self.market.parameter_names))
+        return checked_actions(actions, shape, f"the actions of {name}").astype(np.float64)

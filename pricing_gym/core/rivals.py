@@ -1,0 +1,53 @@
+"""The sellers other than seller 0, played by the `opponent` setting."""
+
+from typing import Any
+
+import numpy as np
+
+from pricing_gym.core import seeds
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
+from pricing_gym.core.policies import as_policy
+from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.seat import PolicySeat
+
+
+class Rivals:
+    """Each rival draws one policy of the pool for each episode.
+
+    Every policy of a pool watches every lane and only the drawn one is obeyed. That keeps each
+    policy's batch whole, which a policy with a state of its own making needs.
+    """
+
+    def __init__(self, blueprint: Blueprint, lanes: int) -> None:
+        settings = blueprint.settings
+        # An opponent such as `best-fixed` tunes itself against an opponent. Giving it the default
+        # one keeps that from recurring without end.
+        default = type(settings).model_fields["opponent"].default
+        theirs = blueprint._replace(settings=settings.model_copy(update={"opponent": default}))
+        sellers = range(1, blueprint.build().sellers)
+        self._pools = {
+            seller: [as_policy(member, PolicySeat(theirs, seller)) for member in settings.opponents]
+            for seller in sellers
+        }
+        self._memories: dict[int, list[Any]] = {}
+        self._drawn = {seller: np.zeros(lanes, np.uint64) for seller in sellers}
+
+    def reset(self, lanes: Ints, episode_keys: Keys) -> None:
+        for seller, pool in self._pools.items():
+            keys = seeds.policy_keys(episode_keys, seller)
+            if lanes.size == self._drawn[seller].size:
+                self._memories[seller] = [policy.start(keys.copy()) for policy in pool]
+            else:
+                for policy, memory in zip(pool, self._memories[seller], strict=True):
+                    policy.restart(memory, lanes, keys)
+            if len(pool) > 1:
+                choices = seeds.opponent_choice_keys(episode_keys, seller)
+                self._drawn[seller][lanes] = choices % np.uint64(len(pool))
+
+    def act(self, seller: int, observations: Floats32) -> Floats:
+        pool, memories = self._pools[seller], self._memories[seller]
+        actions = pool[0].act(observations, memories[0])
+        for member in range(1, len(pool)):
+            drawn = (self._drawn[seller] == member)[:, None]
+            actions = np.where(drawn, pool[member].act(observations, memories[member]), actions)
+        return actions

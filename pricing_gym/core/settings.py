@@ -1,0 +1,98 @@
+"""Validated, immutable settings for markets, policies and stored files."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from pricing_gym.core.errors import InputError, unknown
+
+_BOUND_SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+
+
+class Options(BaseModel):
+    """Named values, checked once. `parse` turns any fault into one line that names it."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], kind: str = "setting") -> Self:
+        for name in values:
+            if name not in cls.model_fields:
+                raise unknown(kind, name, cls.model_fields)
+        try:
+            return cls.model_validate({name: _plain(value) for name, value in values.items()})
+        except ValidationError as error:
+            raise InputError(cls._explain(error.errors()[0], kind)) from None
+
+    @classmethod
+    def allowed_range(cls, name: str) -> str:
+        """A field's numeric bounds, such as ">= 1 and <= 100"; empty if it has none."""
+        return " and ".join(
+            f"{sign} {getattr(rule, bound):,}"
+            for rule in cls.model_fields[name].metadata
+            for bound, sign in _BOUND_SIGNS.items()
+            if getattr(rule, bound, None) is not None
+        )
+
+    @classmethod
+    def _explain(cls, fault: Mapping[str, Any], kind: str) -> str:
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "should", 1)
+        if not fault["loc"]:
+            return reason
+        place = ".".join(str(part) for part in fault["loc"])
+        if fault["type"] == "missing":
+            return f"{kind} {place} is missing"
+        if fault["type"].startswith(("greater_than", "less_than")) and place in cls.model_fields:
+            reason = f"should be {cls.allowed_range(place)}" if cls.allowed_range(place) else reason
+        return f"{kind} {place}={fault['input']!r:.80}: {reason}"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+class Settings(Options):
+    """What every market can be set to. A market's own class adds the rest."""
+
+    history: int = Field(4, ge=1, le=256, description="Past periods in the observation.")
+    observe: Literal["profit", "sales"] = Field(
+        "profit", description="`profit` shows each period's profit; `sales` adds what was sold."
+    )
+
+    def fingerprint(self) -> str | None:
+        """Equal for equal settings; None if they hold an object, such as a live opponent."""
+        return self.model_dump_json()
+
+
+class RivalSettings(Settings):
+    """Settings of a market with several sellers. A subclass gives `opponent` its default."""
+
+    opponent: Any = None
+
+    @field_validator("opponent")
+    @classmethod
+    def _check_opponent(cls, opponent: Any) -> Any:
+        listed = isinstance(opponent, list | tuple)
+        pool = tuple(
+            os.fspath(member) if isinstance(member, os.PathLike) else member
+            for member in (opponent if listed else [opponent])
+        )
+        if not pool or not all(isinstance(one, str) or hasattr(one, "predict") for one in pool):
+            raise ValueError("should be a policy name, an object with predict, or a list of them")
+        return pool if listed else pool[0]
+
+    @property
+    def opponents(self) -> tuple[Any, ...]:
+        return self.opponent if isinstance(self.opponent, tuple) else (self.opponent,)
+
+    def fingerprint(self) -> str | None:
+        named = all(isinstance(member, str) for member in self.opponents)
+        return super().fingerprint() if named else None

@@ -1,0 +1,148 @@
+"""A market in play: seeds, observations and rivals. Every front end drives one of these."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pricing_gym.core import seeds
+from pricing_gym.core.arrays import Floats, Ints, Keys
+from pricing_gym.core.draws import fork_each
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.observing import clip_to_box, close_period
+from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.rivals import Rivals
+
+#: The most memory that the lanes of one environment may hold.
+MAX_BYTES = 4 * 2**30
+
+
+class Simulation:
+    """Lanes of one market, stepped together. Arrays here are reused: copy what you keep.
+
+    Call `seed` and `reset`, then `post` and `step` for each period.
+
+    Attributes:
+        observations: `(sellers, lanes, size)` what each seller sees now.
+        actions: `(sellers, lanes, parameters)` what each seller last posted.
+        periods_left: steps until the first lane ends. While 0, `step` must not be called.
+        track_ceiling: set it to have each step leave its ceiling in `period_ceiling`.
+    """
+
+    def __init__(
+        self, blueprint: Blueprint, lanes: int, *, rivals: bool = True, replay: bool = False
+    ) -> None:
+        """Without `rivals` the caller posts for every seller. `replay` keeps actions to draw."""
+        if lanes > 1:
+            check_size(blueprint, lanes)
+        self.blueprint = blueprint
+        self.market = market = blueprint.build(lanes)
+        self.all_lanes: Ints = np.arange(lanes)
+        size = len(market.observation_entries())
+        self.observations = np.zeros((market.sellers, lanes, size), np.float32)
+        self.actions = np.zeros((market.sellers, lanes, len(market.parameter_names)))
+        self.periods_left = 0
+        self.track_ceiling = False
+        self.period_ceiling: Floats = np.zeros(lanes)
+        self.episode_keys: Keys = np.zeros(lanes, np.uint64)
+        self.seeded = np.zeros(lanes, bool)
+        self.past_actions: deque[Floats] | None = deque(maxlen=market.horizon) if replay else None
+        self._lane_keys = np.zeros(lanes, np.uint64)
+        self._episodes = np.zeros(lanes, np.uint64)
+        self._rivals = Rivals(blueprint, lanes) if rivals and market.sellers > 1 else None
+        self._constants = (market.horizon, market.clock, market.reward_scale, *market.reward_range)
+
+    def seed(self, lane_seeds: Iterable[int], lanes: Ints | None = None) -> None:
+        """Make these lanes' next episodes the first of their seeds."""
+        lanes = self.all_lanes if lanes is None else lanes
+        self._lane_keys[lanes] = seeds.lane_keys(lane_seeds)
+        self._episodes[lanes] = 0
+        self.seeded[lanes] = True
+
+    def reset(self, lanes: Ints | None = None) -> None:
+        """Start the next episode in these lanes, or in all."""
+        lanes = self.all_lanes if lanes is None else lanes
+        chosen = self._selector(lanes)
+        self.episode_keys[chosen] = fork_each(self._lane_keys[chosen], self._episodes[chosen])
+        self._episodes[chosen] += np.uint64(1)
+        self.rewind(lanes)
+
+    def rewind(self, lanes: Ints) -> None:
+        """Put these lanes back at the start of their current episodes."""
+        market, chosen = self.market, self._selector(lanes)
+        market.keys[chosen] = seeds.market_keys(self.episode_keys[chosen])
+        market.period[chosen] = 0
+        market.profit[:, chosen] = 0.0
+        market.reset(lanes)
+        end = self.observations.shape[2] - market.clock
+        self.observations[:, chosen] = 0.0
+        self.observations[:, chosen, end - market.context.shape[2] : end] = market.context[
+            :, chosen
+        ]
+        self.observations[:, chosen, end:] = 1.0
+        if self._rivals is not None:
+            self._rivals.reset(lanes, self.episode_keys[chosen])
+        self.periods_left = market.horizon - int(market.period.max())
+
+    def post(self, actions: Any, seller: int = 0, first_lane: int = 0) -> None:
+        """Take a seller's actions, of the right shape, for the next step. No lane changes."""
+        self.actions[seller] = actions
+        if not clip_to_box(self.actions, seller):
+            rows = np.reshape(actions, self.actions.shape[1:])
+            lane = int(np.isfinite(rows).all(axis=1).argmin())
+            owner = f" of seller_{seller}" if self.market.sellers > 1 else ""
+            value = rows[lane][~np.isfinite(rows[lane])][0]
+            raise InputError(
+                f"the action{owner} in lane {first_lane + lane} holds {value}; it must be finite"
+            )
+
+    def step(self) -> None:
+        """Play the posted actions. Profit is left in `market.profit`."""
+        market, actions = self.market, self.actions
+        if self._rivals is not None:
+            for seller in range(1, market.sellers):
+                self.post(self._rivals.act(seller, self.observations[seller]), seller)
+        if self.track_ceiling:
+            self.period_ceiling = market.period_ceiling(actions)
+        if self.past_actions is not None:
+            self.past_actions.append(actions.copy())
+        market.step(actions)
+        close_period(
+            self.observations,
+            actions,
+            market.profit,
+            market.outcomes,
+            market.context,
+            market.period,
+            *self._constants,
+        )
+        self.periods_left -= 1
+
+    def ended_lanes(self) -> Ints:
+        return np.flatnonzero(self.market.period == self.market.horizon)
+
+    def _selector(self, lanes: Ints) -> Ints | slice:
+        """Whole batches usually end together, and a slice is far cheaper than an index."""
+        return slice(None) if lanes.size == self.all_lanes.size else lanes
+
+
+def bytes_per_lane(blueprint: Blueprint) -> int:
+    one, two = blueprint.build(1), blueprint.build(2)
+    state = _array_bytes(tuple(vars(two).values())) - _array_bytes(tuple(vars(one).values()))
+    return state + one.sellers * 8 * (len(one.observation_entries()) + len(one.parameter_names))
+
+
+def check_size(blueprint: Blueprint, lanes: int) -> None:
+    most = MAX_BYTES // bytes_per_lane(blueprint)
+    if lanes > most:
+        raise InputError(
+            f"num_envs={lanes:,} is past the limit of {MAX_BYTES // 2**30} GiB for one "
+            f"environment; with these settings at most {most:,} lanes fit"
+        )
+
+
+def _array_bytes(value: Any) -> int:
+    if isinstance(value, tuple):
+        return sum(map(_array_bytes, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0

@@ -1,0 +1,80 @@
+"""Frames for `render`. Play only logs its actions; the viewer replays them when asked."""
+
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.simulation import Simulation
+
+FRAME_INCHES = (12.0, 4.4)
+
+
+class Trace(NamedTuple):
+    """One lane's episode so far. It has no rows just after a reset."""
+
+    parameters: Floats  #: (periods, sellers, parameters) in money
+    profit: Floats  #: (periods, sellers)
+    outcomes: Floats  #: (periods, sellers, n) scaled as in the observation
+    ceiling: Floats  #: (periods,)
+
+
+class Replay:
+    """A one-lane twin of an episode. It observes sales, whatever the seller may see."""
+
+    def __init__(self, simulation: Simulation, lane: int) -> None:
+        settings = simulation.blueprint.settings.model_copy(update={"observe": "sales"})
+        self.twin = Simulation(simulation.blueprint._replace(settings=settings), 1, rivals=False)
+        self.twin.track_ceiling = True
+        self.twin.episode_keys[0] = simulation.episode_keys[lane]
+        self.twin.rewind(self.twin.all_lanes)
+        self.actions = np.empty((0, *self.twin.actions[:, 0].shape))
+        self._periods: list[tuple[Any, ...]] = []
+
+    def leads_to(self, key: np.uint64, actions: Floats) -> bool:
+        played = actions[: len(self.actions)]
+        return self.twin.episode_keys[0] == key and np.array_equal(played, self.actions)
+
+    def catch_up(self, actions: Floats) -> Trace:
+        twin, market = self.twin, self.twin.market
+        for posted in actions[len(self.actions) :]:
+            twin.actions[:, 0] = posted
+            twin.step()
+            seen = market.profit[:, 0].copy(), market.outcomes[:, 0].copy()
+            self._periods.append((market.decode(posted), *seen, twin.period_ceiling[0]))
+        self.actions = actions
+        shapes = actions.shape[1:], (market.sellers,), market.outcomes[:, 0].shape, ()
+        columns = (
+            np.array([period[field] for period in self._periods], float).reshape(
+                len(actions), *shape
+            )
+            for field, shape in enumerate(shapes)
+        )
+        return Trace(*columns)
+
+
+class Viewer:
+    def __init__(self) -> None:
+        self._replays: dict[tuple[int, int], Replay] = {}
+
+    def frame(self, simulation: Simulation, lane: int) -> np.ndarray:
+        """An RGB picture of one lane."""
+        from pricing_gym.core import plotting
+
+        log, period = simulation.past_actions or (), int(simulation.market.period[lane])
+        actions = np.array([posted[:, lane] for posted in islice(log, len(log) - period, None)])
+        actions = actions.reshape(period, *simulation.actions[:, lane].shape)
+        replay = self._replays.get((id(simulation), lane))
+        if replay is None or not replay.leads_to(simulation.episode_keys[lane], actions):
+            replay = self._replays[id(simulation), lane] = Replay(simulation, lane)
+        trace = replay.catch_up(actions)
+        with plotting.style():
+            figure = plotting.new_figure(*FRAME_INCHES)
+            horizon = simulation.market.horizon
+            figure.suptitle(f"{simulation.blueprint.env_id}, period {period} of {horizon}")
+            replay.twin.market.draw(figure, trace)
+            return plotting.pixels(figure)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Viewer, ()
