@@ -1,0 +1,1 @@
+"""YAML for the frozen tasks and for the agents that train on them."""

@@ -1,0 +1,5 @@
+format: 1
+env_id: NonlinearBundle-v0
+settings:
+  observe: sales
+episodes: 1000

@@ -1,0 +1,1 @@
+"""Training, the leaderboard, fitting and the command line."""

@@ -1,0 +1,27 @@
+"""Options that several commands share."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from pricing_gym.core.errors import InputError
+from pricing_train.yaml_files import parse_value
+
+TaskArgument = Annotated[
+    str, typer.Argument(metavar="TASK", help="An id, a frozen task's name, or a market file.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting of the market."),
+]
+
+
+def assignments(pairs: Sequence[str] | None, flag: str = "--set") -> dict[str, Any]:
+    values = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} takes KEY=VALUE, got {pair!r}")
+        values[key.strip()] = parse_value(value)
+    return values
