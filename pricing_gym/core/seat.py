@@ -34,7 +34,7 @@ class Seat:
         self.observation_names = tuple(entry.name for entry in self._market.observation_entries())
 
     def encode(self, params: ArrayLike) -> Floats:
-        """The float64 action for a schedule in money, or for a batch; the nearest one in the box."""
+        """The nearest action, in float64, to a schedule in money or to each of a batch."""
         rows, shape = self._rows("params", params)
         return np.clip(self._market.encode(rows), -1.0, 1.0).reshape(shape)
 

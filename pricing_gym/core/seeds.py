@@ -17,7 +17,10 @@ _MARKET, _POLICY, _OPPONENT_CHOICE = range(3)
 
 def lane_keys(seeds: Iterable[int]) -> Keys:
     """One key for each seed. Episode n of that lane has the key `fork(key, n)`."""
-    words = [whole_number("seed", seed, 0) % 2**64 for seed in seeds]
+    words = [
+        (seed if type(seed) is int and seed >= 0 else whole_number("seed", seed, 0)) % 2**64
+        for seed in seeds
+    ]
     return fork_each(np.array(words, np.uint64), 0)
 
 

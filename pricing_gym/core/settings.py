@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -41,6 +41,17 @@ class Options(BaseModel):
             for bound, sign in _BOUND_SIGNS.items()
             if getattr(rule, bound, None) is not None
         )
+
+    @classmethod
+    def describe(cls) -> list[tuple[str, str, str, str]]:
+        """Each field's name, default, allowed values and meaning, for `list` and the manual."""
+        rows = []
+        for name, default in cls().model_dump().items():
+            field = cls.model_fields[name]
+            choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            allowed = ", ".join(map(str, choices)) or cls.allowed_range(name)
+            rows.append((name, repr(default), allowed, field.description or ""))
+        return rows
 
     @classmethod
     def _explain(cls, fault: Mapping[str, Any], kind: str) -> str:

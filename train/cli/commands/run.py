@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+from rich.console import Console
+from rich.table import Table
+
+import pricing_gym
+from pricing_gym.core.storage import write_json
+from pricing_train.cli.options import SetOption, TaskArgument, assignments
+from pricing_train.tasks import load_task
+
+FORMAT = 1
+
+
+def command(
+    task: TaskArgument,
+    policy: Annotated[str, typer.Option(help="A policy's name or a run folder.")] = "best-fixed",
+    set_: SetOption = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Set an option of the policy.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(min=1)] = 200,
+    seed: Annotated[int, typer.Option(min=0, help="Episode i has seed SEED + i.")] = 0,
+    out: Annotated[Path | None, typer.Option(help="Write each episode to this JSON file.")] = None,
+) -> None:
+    """Play one policy on one market, and print its return, ceiling and regret."""
+    market, options = load_task(task, assignments(set_)), assignments(option, "--option")
+    if out is not None and (out.is_dir() or out.resolve() == Path(task).resolve()):
+        raise typer.BadParameter(f"{out} is a folder or the market file", param_hint="--out")
+    console = Console(markup=False, highlight=False)
+    with console.status("Playing"):
+        result = pricing_gym.evaluate(
+            policy, market.env_id, episodes, seed, market.settings, options
+        )
+        figures = {"return": result.returns, "ceiling": result.ceilings, "regret": result.regrets}
+
+    console.print(f"{policy} on {market.name}, {episodes:,} episodes")
+    table = Table("per episode")
+    table.add_column("mean", justify="right")
+    table.add_column("standard error", justify="right")
+    for name, values in figures.items():
+        bound = " (an upper bound)" if name == "ceiling" and result.ceiling_is_bound else ""
+        error = _number(values.std(ddof=1) / np.sqrt(episodes)) if episodes > 1 else ""
+        table.add_row(name + bound, _number(values.mean()), error)
+    console.print(table)
+    if out is not None:
+        record = {
+            "format": FORMAT,
+            "version": pricing_gym.__version__,
+            "env_id": market.env_id,
+            "settings": market.blueprint().settings.model_dump(mode="json"),
+            "policy": policy,
+            "options": options,
+            "seed": seed,
+            "returns": result.returns.tolist(),
+            "ceilings": result.ceilings.tolist(),
+        }
+        write_json(out, record)
+        console.print(f"Wrote {out}")
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
