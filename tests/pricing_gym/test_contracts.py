@@ -1,0 +1,310 @@
+"""What every registered id promises. A new market inherits all of it."""
+
+import copy
+import pickle
+import random
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.vector import AutoresetMode
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+import pricing_gym
+from tests.variations import IDS, RIVAL_IDS, VARIATIONS, horizon_of, short
+
+every_id = pytest.mark.parametrize("env_id", IDS)
+every_variation = pytest.mark.parametrize(("env_id", "settings"), VARIATIONS)
+
+
+def draw_actions(env, rng):
+    return rng.uniform(-1.1, 1.1, env.action_space.shape)
+
+
+def assert_same(first, second):
+    assert data_equivalence(first, second, exact=True), (first, second)
+
+
+@every_id
+def test_gymnasium_checker_has_no_complaint(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id).unwrapped)
+
+
+@every_id
+def test_sb3_checker_has_no_complaint(env_id):
+    from stable_baselines3.common.env_checker import check_env as sb3_check_env
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sb3_check_env(gym.make(env_id))
+
+
+@every_variation
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_native_equals_sync(env_id, settings, mode):
+    lanes, rng = 19, np.random.default_rng(0)  # Enough for a vector body and a scalar tail.
+    native = gym.make_vec(env_id, lanes, autoreset_mode=mode, **settings)
+    sync = gym.make_vec(env_id, lanes, "sync", vector_kwargs={"autoreset_mode": mode}, **settings)
+    assert native.metadata["autoreset_mode"] is mode
+    assert_same(native.reset(seed=7), sync.reset(seed=7))
+    horizon = horizon_of(native)
+    for step in range(3 * horizon + 4):
+        actions = draw_actions(native, rng)
+        ours = native.step(actions)
+        assert_same(ours, sync.step(actions))
+        mask = (ours[2] | ours[3]) & (mode is AutoresetMode.DISABLED)
+        if step == horizon + 2:  # From here on the lanes are out of step.
+            mask = np.arange(lanes) % 3 == 0
+        if mask.any():
+            assert_same(*(env.reset(options={"reset_mask": mask}) for env in (native, sync)))
+
+
+@every_variation
+def test_threads_and_batch_size_change_nothing(env_id, settings):
+    whole = gym.make_vec(env_id, 70, **settings)
+    threaded = gym.make_vec(env_id, 70, num_threads=3, **settings)
+    tail = gym.make_vec(env_id, 5, **settings)
+    whole.reset(seed=1), threaded.reset(seed=1), tail.reset(seed=66)
+    rng = np.random.default_rng(0)
+    for _ in range(2 * horizon_of(whole) + 3):
+        actions = draw_actions(whole, rng)
+        expected = whole.step(actions)
+        assert_same(expected, threaded.step(actions))
+        assert_same(tuple(part[65:] for part in expected[:4]), tail.step(actions[65:])[:4])
+    assert_same(whole.unwrapped.hidden(), threaded.unwrapped.hidden())
+    threaded.close()
+
+
+@every_id
+@pytest.mark.parametrize("observe", ["profit", "sales"])
+def test_whole_episodes_stay_in_bounds_and_end_on_time(env_id, observe):
+    env = gym.make_vec(env_id, 48, observe=observe)
+    space, rng = env.single_observation_space, np.random.default_rng(0)
+    assert space.dtype == np.float32
+    assert space.is_bounded()
+    assert len(set(env.observation_names)) == len(env.observation_names) == space.shape[0]
+    observations, _ = env.reset(seed=0)
+    deadline = "Bundle" not in env_id and env_id != "Screening-v0"
+    assert "time_left" in env.observation_names or not deadline
+    sensible = []
+    for period in range(1, horizon_of(env) + 1):
+        assert ((space.low <= observations) & (observations <= space.high)).all()
+        actions = draw_actions(env, rng)
+        actions[:8], actions[8:16], actions[16:24] = -1, 1, np.sign(actions[16:24])
+        actions[24:32] = 0
+        observations, rewards, terminated, truncated, info = env.step(actions)
+        last = period == horizon_of(env)
+        assert (terminated == (last and deadline)).all()
+        assert (truncated == (last and not deadline)).all()
+        np.testing.assert_array_equal(rewards, info["profit"] / env.reward_scale)
+        assert np.isfinite(rewards).all()
+        sensible.append(rewards[24:32].mean())
+    assert ((space.low <= observations) & (observations <= space.high)).all()
+    assert 0.1 < np.mean(sensible) < 10, "a zero action earns a reward of order one"
+
+
+@every_id
+def test_the_observation_holds_the_last_periods_newest_first(env_id):
+    env = gym.make(env_id, history=3, **short(env_id)).unwrapped
+    env.reset(seed=0)
+    played = [(action, env.step(np.full(env.action_space.shape, action))) for action in (0.1, -0.1)]
+    seen = dict(zip(env.observation_names, played[-1][1][0], strict=True))
+    first = env.observation_names[0].removesuffix("[-1]")
+    for age, (action, (_, reward, *_)) in enumerate(reversed(played), 1):
+        assert seen[f"{first}[-{age}]"] == np.float32(action)
+        assert seen[f"profit[-{age}]"] == pytest.approx(reward, rel=1e-6)
+    assert seen[f"{first}[-3]"] == seen["profit[-3]"] == 0
+
+
+@every_id
+def test_single_steps_return_python_types_and_fresh_arrays(env_id):
+    env, twin = gym.make(env_id), gym.make(f"pricing_gym:{env_id}")
+    observation, _ = env.reset(seed=3)
+    twin.reset(seed=3)
+    action = np.zeros(env.action_space.shape, np.float32)
+    for _ in range(3):
+        observation[:] = 9
+        for value in env.unwrapped.hidden().values():
+            if isinstance(value, np.ndarray):
+                value[...] = 0
+        observation, reward, terminated, truncated, info = result = env.step(action)
+        assert_same(result, twin.step(action))
+        assert type(terminated) is type(truncated) is bool
+        assert {type(value) for value in [reward, *info.values()]} == {float}
+
+
+@every_id
+def test_vector_steps_share_no_memory(env_id):
+    env = gym.make_vec(env_id, 4)
+    arrays = [env.reset(seed=0)[0]]
+    for _ in range(2):
+        *parts, info = env.step(np.zeros(env.action_space.shape))
+        arrays += [*parts, *info.values()]
+    for index, array in enumerate(arrays):
+        assert not any(np.shares_memory(array, other) for other in arrays[:index])
+
+
+@every_variation
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_continues_identically(env_id, settings, clone):
+    rng = np.random.default_rng(0)
+    for env in gym.make(env_id, **settings), gym.make_vec(env_id, 4, num_threads=2, **settings):
+        env.reset(seed=5)
+        for _ in range(3):
+            env.step(draw_actions(env, rng))
+        twin = clone(env)
+        for _ in range(horizon_of(env) + 2):
+            action = draw_actions(env, rng)
+            result = env.step(action)
+            assert_same(result, twin.step(action))
+            if isinstance(env, gym.Env) and (result[2] or result[3]):
+                assert_same(env.reset(), twin.reset())
+        env.close(), twin.close()
+
+
+@every_id
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_a_bad_action_names_its_lane_and_changes_nothing(env_id, bad):
+    env, twin = gym.make_vec(env_id, 6, num_threads=2), gym.make_vec(env_id, 6)
+    env.reset(seed=0), twin.reset(seed=0)
+    actions = np.full(env.action_space.shape, 0.25)
+    spoilt = actions.copy()
+    spoilt[4, -1] = bad
+    with pytest.raises(ValueError, match="lane 4"):
+        env.step(spoilt)
+    for wrong in actions[:5], actions[:, :0], actions[..., None], 0.0:
+        with pytest.raises(ValueError, match="shape"):
+            env.step(wrong)
+    assert_same(env.step(actions), twin.step(actions))
+    env.close()
+
+
+@every_id
+def test_actions_outside_the_box_are_clipped_and_not_modified(env_id):
+    env, twin = gym.make(env_id), gym.make(env_id)
+    with pytest.raises(ResetNeeded):
+        env.step(env.action_space.sample())
+    env.reset(seed=0), twin.reset(seed=0)
+    with pytest.raises(ValueError, match="lane 0"):
+        env.step(np.full(env.action_space.shape, np.nan))
+    for sign in -1, 1:
+        far = np.full(env.action_space.shape, sign * 1e300)
+        assert_same(env.step(far), twin.step(np.sign(far)))
+        assert (far == sign * 1e300).all()
+
+
+@every_id
+def test_encode_inverts_decode(env_id):
+    env = gym.make(env_id).unwrapped
+    money = env.decode(np.random.default_rng(0).uniform(-1, 1, (50, *env.action_space.shape)))
+    actions = env.encode(money)
+    assert actions.dtype == np.float64
+    np.testing.assert_allclose(env.decode(actions), money, rtol=1e-9, atol=1e-9)
+    np.testing.assert_array_equal(env.encode(tuple(money[0])), actions[0])
+    with pytest.raises(ValueError, match="shape"):
+        env.encode(np.ones(money.shape[1] + 1))
+
+
+@every_variation
+def test_hidden_state_does_not_depend_on_actions(env_id, settings):
+    envs = [gym.make_vec(env_id, 8, **settings) for _ in range(2)]
+    rng = np.random.default_rng(0)
+    for env in envs:
+        env.reset(seed=11)
+    for _ in range(2 * horizon_of(envs[0])):
+        for env in envs:
+            env.step(draw_actions(env, rng))
+        assert_same(*(env.hidden() for env in envs))
+
+
+@every_id
+def test_seeds_decide_the_market_and_global_streams_are_untouched(env_id):
+    before = random.getstate(), pickle.dumps(np.random.get_state())  # noqa: NPY002
+    env = gym.make_vec(env_id, 32)
+    drawn = []
+    for seed in None, 0, None, 0, 2**70 + 5:
+        env.reset(seed=seed)
+        env.step(np.zeros(env.action_space.shape))
+        drawn.append(env.hidden())
+    same = [data_equivalence(drawn[1], other, exact=True) for other in drawn]
+    assert same == [False, True, False, True, False]
+    assert before == (random.getstate(), pickle.dumps(np.random.get_state()))  # noqa: NPY002
+
+
+@every_id
+def test_wrong_settings_are_named(env_id):
+    with pytest.raises(ValueError, match=r"'histroy'.*'history'"):
+        gym.make(env_id, histroy=2)
+    with pytest.raises(ValueError, match=r"history=0.*>= 1"):
+        gym.make_vec(env_id, 2, history=0)
+    with pytest.raises(ValueError, match=r"num_envs.*limit"):
+        gym.make_vec(env_id, 10**10)
+    for name, default in gym.make(env_id).unwrapped.settings:
+        if type(default) in (int, float):
+            for wrong in [np.nan, "many", *([10**15, -1] if type(default) is int else [])]:
+                with pytest.raises(ValueError, match=name):
+                    gym.make(env_id, **{name: wrong})
+
+
+@every_id
+def test_rendering_draws_the_episode_and_leaves_it_alone(env_id):
+    env = gym.make(env_id, render_mode="rgb_array", **short(env_id))
+    twin = gym.make(env_id, **short(env_id))
+    env.reset(seed=0), twin.reset(seed=0)
+    first, rng = env.render(), np.random.default_rng(0)
+    for _ in range(horizon_of(env)):
+        action = draw_actions(env, rng)
+        assert_same(env.step(action), twin.step(action))
+    last = env.render()
+    assert last.dtype == np.uint8
+    assert last.shape == first.shape
+    assert last.shape[2] == 3
+    assert (first != last).mean() > 0.002
+
+
+@pytest.mark.parametrize("context", ["spawn", "forkserver"])
+def test_workers_in_new_processes_play_every_id(context):
+    import multiprocessing
+
+    with multiprocessing.get_context(context).Pool(1) as pool:
+        assert_same(pool.map(first_step, IDS), [first_step(env_id) for env_id in IDS])
+    workers = gym.make_vec(IDS[0], 2, "async", vector_kwargs={"context": context})
+    native = gym.make_vec(IDS[0], 2)
+    actions = np.zeros(native.action_space.shape, np.float32)
+    assert_same(workers.reset(seed=4), native.reset(seed=4))
+    assert_same(workers.step(actions), native.step(actions))
+    workers.close()
+
+
+def first_step(env_id):
+    env = gym.make(f"pricing_gym:{env_id}")
+    env.reset(seed=4)
+    return env.step(np.zeros(env.action_space.shape))
+
+
+@pytest.mark.parametrize("env_id", RIVAL_IDS)
+@pytest.mark.parametrize("sellers", [2, 3])
+def test_pettingzoo_tests_pass(env_id, sellers):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        parallel_api_test(pricing_gym.parallel_env(env_id, sellers=sellers))
+        parallel_seed_test(lambda: pricing_gym.parallel_env(env_id, sellers=sellers))
+
+
+@pytest.mark.parametrize("env_id", RIVAL_IDS)
+def test_a_pettingzoo_game_equals_play_against_the_same_opponent(env_id):
+    env, game = gym.make(env_id), pricing_gym.parallel_env(env_id)
+    rival = pricing_gym.make_policy(env.unwrapped.settings.opponent, game)
+    env.reset(seed=2)
+    seen, _ = game.reset(seed=2)
+    state, rng = None, np.random.default_rng(0)
+    while game.agents:
+        action = 0.3 * draw_actions(env, rng)
+        theirs, state = rival.predict(seen["seller_1"], state)
+        seen, *rest = game.step({"seller_0": action, "seller_1": theirs})
+        assert_same(env.step(action), tuple(part["seller_0"] for part in (seen, *rest)))
