@@ -1,4 +1,4 @@
-"""The kernels on either side of a market's step: actions in, observations out."""
+"""The kernels on either side of a market's reset and step: actions in, observations out."""
 
 from typing import Any
 
@@ -7,11 +7,41 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.seeds import market_key
 
 #: Up to this many columns, copying a column at a time beats a short inner loop per lane.
 _NARROW = 6
+
+
+@lean_kernel
+def open_episode(lanes: Ints, episode_keys: Keys, keys: Keys, period: Ints, profit: Floats) -> int:
+    """Ready these lanes for the market's reset. Returns the furthest period of any lane."""
+    for lane in lanes:
+        keys[lane] = market_key(episode_keys[lane])
+        period[lane] = 0
+        for seller in range(profit.shape[0]):
+            profit[seller, lane] = 0.0
+    furthest = 0
+    for lane in range(period.size):
+        furthest = max(furthest, period[lane])
+    return furthest
+
+
+@lean_kernel
+def first_observation(lanes: Ints, observations: Floats32, context: Floats32, clock: bool) -> None:
+    """No history, the market's context, and all of the time left."""
+    sellers, _, size = observations.shape
+    start = size - clock - context.shape[2]
+    for seller in range(sellers):
+        for lane in lanes:
+            for column in range(start):
+                observations[seller, lane, column] = 0.0
+            for column in range(context.shape[2]):
+                observations[seller, lane, start + column] = context[seller, lane, column]
+            if clock:
+                observations[seller, lane, size - 1] = 1.0
 
 
 @lean_kernel

@@ -102,7 +102,8 @@ class Policy(ABC):
 
     def _next_keys(self, lanes: Ints) -> Keys:
         """The streams that `evaluate` would give episodes seeded as this policy is."""
-        self._episodes = np.pad(self._episodes, (0, max(0, lanes[-1] + 1 - self._episodes.size)))
+        if lanes[-1] >= self._episodes.size:
+            self._episodes = np.pad(self._episodes, (0, lanes[-1] + 1 - self._episodes.size))
         lane_keys = seeds.lane_keys(self._seed + lane for lane in lanes.tolist())
         episode_keys = fork_each(lane_keys, self._episodes[lanes])
         self._episodes[lanes] += np.uint64(1)

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pricing_gym.core.arrays import Keys
-from pricing_gym.core.draws import fork_each
+from pricing_gym.core.arrays import Ints, Keys
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.draws import fork, fork_each
 from pricing_gym.core.errors import whole_number
 
 LEADERBOARD_SEEDS = range(0, 1_000_000_000)
@@ -30,8 +31,17 @@ def consecutive(seed: int, count: int) -> range:
     return range(first, first + count)
 
 
-def market_keys(episode_keys: Keys) -> Keys:
-    return fork_each(episode_keys, _MARKET)
+@lean_kernel
+def next_episodes(lanes: Ints, keys_of_lanes: Keys, episodes: Keys, episode_keys: Keys) -> None:
+    """Count one more episode in these lanes, and give each its key."""
+    for lane in lanes:
+        episode_keys[lane] = fork(keys_of_lanes[lane], episodes[lane])
+        episodes[lane] += np.uint64(1)
+
+
+@inline
+def market_key(episode_key: np.uint64) -> np.uint64:
+    return fork(episode_key, _MARKET)
 
 
 def policy_keys(episode_keys: Keys, seller: int = 0) -> Keys:

@@ -8,9 +8,8 @@ import numpy as np
 
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Ints, Keys
-from pricing_gym.core.draws import fork_each
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.observing import clip_to_box, close_period
+from pricing_gym.core.observing import clip_to_box, close_period, first_observation, open_episode
 from pricing_gym.core.registry import Blueprint
 from pricing_gym.core.rivals import Rivals
 
@@ -63,27 +62,18 @@ class Simulation:
     def reset(self, lanes: Ints | None = None) -> None:
         """Start the next episode in these lanes, or in all."""
         lanes = self.all_lanes if lanes is None else lanes
-        chosen = self._selector(lanes)
-        self.episode_keys[chosen] = fork_each(self._lane_keys[chosen], self._episodes[chosen])
-        self._episodes[chosen] += np.uint64(1)
+        seeds.next_episodes(lanes, self._lane_keys, self._episodes, self.episode_keys)
         self.rewind(lanes)
 
     def rewind(self, lanes: Ints) -> None:
         """Put these lanes back at the start of their current episodes."""
-        market, chosen = self.market, self._selector(lanes)
-        market.keys[chosen] = seeds.market_keys(self.episode_keys[chosen])
-        market.period[chosen] = 0
-        market.profit[:, chosen] = 0.0
+        market = self.market
+        furthest = open_episode(lanes, self.episode_keys, market.keys, market.period, market.profit)
         market.reset(lanes)
-        end = self.observations.shape[2] - market.clock
-        self.observations[:, chosen] = 0.0
-        self.observations[:, chosen, end - market.context.shape[2] : end] = market.context[
-            :, chosen
-        ]
-        self.observations[:, chosen, end:] = 1.0
+        first_observation(lanes, self.observations, market.context, market.clock)
         if self._rivals is not None:
-            self._rivals.reset(lanes, self.episode_keys[chosen])
-        self.periods_left = market.horizon - int(market.period.max())
+            self._rivals.reset(lanes, self.episode_keys[lanes])
+        self.periods_left = market.horizon - furthest
 
     def post(self, actions: Any, seller: int = 0, first_lane: int = 0) -> None:
         """Take a seller's actions, of the right shape, for the next step. No lane changes."""
@@ -121,10 +111,6 @@ class Simulation:
 
     def ended_lanes(self) -> Ints:
         return np.flatnonzero(self.market.period == self.market.horizon)
-
-    def _selector(self, lanes: Ints) -> Ints | slice:
-        """Whole batches usually end together, and a slice is far cheaper than an index."""
-        return slice(None) if lanes.size == self.all_lanes.size else lanes
 
 
 def bytes_per_lane(blueprint: Blueprint) -> int:
