@@ -1,0 +1,73 @@
+"""Write `docs/markets/*.md` from the markets' docstrings and settings. Run by `make docs`."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from matplotlib.image import imsave
+
+import pricing_gym
+from pricing_gym.core.registry import env_ids, market_class
+
+FOLDER = Path(__file__).parent / "markets"
+NOTICE = "<!-- Generated from the market's docstrings by `make docs`. Edit those. -->"
+#: Each page's title, and the id and policy in its picture.
+PAGES = {
+    "bundles": ("Information bundles", "TwoPartBundle-v0", "amoeba"),
+    "demand": ("Uncertain demand", "LinearDemand-v0", "convex"),
+    "finite": ("Finite inventory", "FiniteDuopoly-v0", "derivative-following"),
+    "news": ("News with delayed delivery", "NewsDelivery-v0", "i-adf"),
+    "screening": ("Screening", "Screening-v0", "tariff-adjustment"),
+}
+
+
+def page(paper: str) -> str:
+    title, pictured, policy = PAGES[paper]
+    package = f"pricing_gym.markets.{paper}"
+    ids = [one for one in env_ids() if market_class(one).__module__.startswith(f"{package}.")]
+    introduction = inspect.getdoc(importlib.import_module(package)) or ""
+    blocks = [f"# {title}", NOTICE, f"![`{policy}` on `{pictured}`]({paper}.png)", introduction]
+    for env_id in ids:
+        policies = ", ".join(f"`{name}`" for name in pricing_gym.list_policies(env_id))
+        description = inspect.getdoc(market_class(env_id)) or ""
+        blocks += [f"## `{env_id}`", description, f"Policies: {policies}."]
+    blocks += ["## Settings", settings_table(ids)]
+    blocks.append(f"See [our results beside the paper's](../reproductions/{paper}.md).")
+    return "\n\n".join(blocks) + "\n"
+
+
+def settings_table(ids: list[str]) -> str:
+    """One row for each setting, or several where the ids differ in it."""
+    owners: dict[tuple[str, ...], list[str]] = {}
+    for env_id in ids:
+        for row in market_class(env_id).settings_class.describe():
+            owners.setdefault(row, []).append(env_id.removesuffix("-v0"))
+    order = list(dict.fromkeys(row[0] for row in owners))
+    lines = ["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|"]
+    for row in sorted(owners, key=lambda row: order.index(row[0])):
+        name, default, allowed, meaning = row
+        only = "" if len(owners[row]) == len(ids) else f" ({', '.join(owners[row])})"
+        cells = [f"`{name}`{only}", f"`{default}`", allowed, meaning]
+        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    return "\n".join(lines)
+
+
+def picture(paper: str) -> np.ndarray:
+    """The frame before an episode's last period."""
+    _, env_id, name = PAGES[paper]
+    env = gym.make(env_id, render_mode="rgb_array")
+    policy, state = pricing_gym.make_policy(name, env), None
+    observation, _ = env.reset(seed=0)
+    for _ in range(env.unwrapped._market.horizon - 1):
+        action, state = policy.predict(observation, state)
+        observation, *_ = env.step(action)
+    return np.asarray(env.render())
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for paper in PAGES:
+        (FOLDER / f"{paper}.md").write_text(page(paper), encoding="utf-8")
+        imsave(FOLDER / f"{paper}.png", picture(paper))

@@ -1,0 +1,53 @@
+"""The benchmark's sections, and the report that they make together."""
+
+import os
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from pricing_baselines.report import Report
+from pricing_gym.core.errors import unknown
+from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import env_ids as registered_ids
+from pricing_train.benchmark import growth, stepping
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        stepping.vector,
+        stepping.single,
+        stepping.amoeba,
+        stepping.convex,
+        stepping.threads,
+        stepping.policies,
+        growth.scaling,
+        growth.startup,
+    )
+}
+QUICK = ("vector", "single", "amoeba", "convex")
+
+
+def benchmark(report: Report, names: Sequence[str], env_ids: Sequence[str], seconds: float) -> None:
+    for name in names:
+        if name != "all" and name not in SECTIONS:
+            raise unknown("section", name, [*SECTIONS, "all"])
+    ids = [blueprint(env_id).env_id for env_id in env_ids] or registered_ids()
+    report.remark(_machine())
+    for name in report.track(list(SECTIONS if "all" in names else names or QUICK), "Timing"):
+        section = SECTIONS[name]
+        if rows := list(section(ids, seconds)):
+            report.table(name, section.__doc__ or name, pd.DataFrame(rows), digits=2)
+        elif name == "convex" and "LinearDemand-v0" in ids:
+            report.remark("Install cvxpy to time convex against the paper's programme.")
+
+
+def _machine() -> str:
+    processor, details = platform.processor() or platform.machine(), Path("/proc/cpuinfo")
+    for line in details.read_text().splitlines() if details.exists() else ():
+        if line.startswith("model name"):
+            processor = line.partition(":")[2].strip()
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("gymnasium", "numba", "numpy"))
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}"
