@@ -1,0 +1,57 @@
+"""The commands that have no folder of their own: list, run and benchmark."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import pricing_gym
+from pricing_train.cli import main
+from tests.variations import IDS
+
+
+def test_list_names_every_id_and_one_ids_settings(capsys):
+    assert main(["list"]) == 0
+    listing = capsys.readouterr().out
+    assert all(env_id in listing for env_id in IDS)
+    assert main(["list", "PureBundle-v0"]) == 0
+    assert "shock_interval" in capsys.readouterr().out
+
+
+def test_run_stores_what_evaluate_gives(tmp_path):
+    arguments = "run MixedBundle-v0 --policy amoeba --set horizon=30 --option phi=0.2 --episodes 4"
+    assert main([*arguments.split(), "--seed", "3", "--out", str(tmp_path / "run.json")]) == 0
+    stored = json.loads((tmp_path / "run.json").read_text())
+    result = pricing_gym.evaluate("amoeba", "MixedBundle-v0", 4, 3, {"horizon": 30}, {"phi": 0.2})
+    assert stored["format"] == 1
+    assert stored["returns"] == result.returns.tolist()
+    assert stored["ceilings"] == result.ceilings.tolist()
+
+
+def test_benchmark_writes_a_row_for_each_id_asked_for(tmp_path):
+    sections = [f"--section={name}" for name in ("vector", "single", "threads", "policies")]
+    options = ["--env", "LinearDemand-v0", "--seconds", "0.001", "--out", str(tmp_path)]
+    assert main(["benchmark", *sections, *options]) == 0
+    table = pd.read_csv(tmp_path / "vector.csv")
+    assert table["id"].tolist() == ["CartPole-v1", "LinearDemand-v0"]
+    assert "convex" in pd.read_csv(tmp_path / "policies.csv")["policy"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run PureBundel-v0", "did you mean 'PureBundle-v0'"),
+        ("run PureBundle-v0 --set consumers=0", "consumers"),
+        ("run PureBundle-v0 --set consumers", "KEY=VALUE"),
+        ("run PureBundle-v0 --policy convex", "does not fit"),
+        ("run PureBundle-v0 --episodes none", "--episodes"),
+        ("run missing.yaml", "missing.yaml"),
+        ("reproduce bundle", "did you mean 'bundles'"),
+        ("benchmark --section vectors", "did you mean 'vector'"),
+        ("lsit", "lsit"),
+    ],
+)
+def test_a_mistake_is_one_line_and_exit_code_2(arguments, cause, capsys):
+    assert main(arguments.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
