@@ -1,0 +1,83 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from pricing_gym.core.errors import InputError
+from pricing_train.cluster import Failure, pack, run_jobs, unpack
+
+
+def obey(order):
+    if order == "die":
+        os._exit(7)
+    if order == "raise":
+        raise ValueError("two\nlines")
+    if order == "exit":
+        sys.exit(3)
+    if isinstance(order, Path) and not order.exists():
+        order.touch()
+        os._exit(1)
+    return order
+
+
+def announce_and_sleep(path):
+    path.with_suffix(".part").write_text(str(os.getpid()))
+    path.with_suffix(".part").rename(path)
+    time.sleep(600)
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_errors_and_deaths_cost_only_their_own_job(tmp_path):
+    dies_once = tmp_path / "died"
+    results = dict(run_jobs(obey, [0, "die", "raise", "exit", dies_once, 5], workers=2))
+    assert [results[0], results[4], results[5]] == [0, dies_once, 5]
+    assert results[1] == Failure("its process died with exit code 7")
+    assert results[2].message == "ValueError: two lines"
+    assert "in obey" in results[2].traceback
+    assert results[3].message == "SystemExit: 3"
+
+
+def test_workers_do_not_outlive_a_killed_parent(tmp_path):
+    note = tmp_path / "pid"
+    script = (
+        "import pathlib, sys; from pricing_train.cluster import run_jobs;"
+        "from tests.train.test_cluster import announce_and_sleep as job;"
+        "list(run_jobs(job, [pathlib.Path(sys.argv[1])]))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, note], cwd=Path(__file__).parents[2]) as p:
+        try:
+            eventually(note.exists)
+        finally:
+            p.kill()
+    eventually(lambda: is_gone(int(note.read_text())))
+
+
+def test_a_parcel_carries_a_folder_and_stays_inside_its_target(tmp_path):
+    parcel = {"a.txt": b"1", "deep/b.bin": b"\x00\xff"}
+    unpack(parcel, tmp_path / "there")
+    assert pack(tmp_path / "there") == parcel
+    with pytest.raises(InputError, match="outside"):
+        unpack({"fine": b"", "../escape": b""}, tmp_path / "other")
+    assert [path.name for path in tmp_path.iterdir()] == ["there"]
+
+
+def test_workers_and_a_scheduler_exclude_each_other():
+    with pytest.raises(InputError, match="--workers"):
+        run_jobs(obey, [1], workers=2, scheduler="tcp://127.0.0.1:8786")

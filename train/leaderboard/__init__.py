@@ -1,0 +1,1 @@
+"""The leaderboard: every task against every policy, scored, stored and shown."""
