@@ -1,0 +1,1 @@
+"""The pricing strategies of DiMicco, Greenwald and Maes, and their tables reproduced."""

@@ -1,0 +1,175 @@
+"""The two finite markets."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.market import Entry, Market
+from pricing_gym.markets.finite import bound, optimum, trading
+from pricing_gym.markets.finite.settings import DuopolySettings, FiniteSettings
+from pricing_gym.markets.finite.valuations import CURVES, SPREADS, mean_valuations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricing_gym.core.viewer import Trace
+
+
+class FiniteMonopoly(Market[FiniteSettings]):
+    """One seller clears a fixed stock by a deadline, while valuations follow a hidden curve.
+
+    - **Action:** today's price. `encode` takes `(price,)`. The box covers whole dollars evenly,
+      from $1 to a price that nobody pays: $399 by default, which puts action 0 at $200.
+    - **Observation:** `price`, `profit` and `sales` (a share of the daily cap) for each of the
+      last `history` days, then `stock` (a share of `goods`) and `time_left`.
+    - **Reward:** the day's revenue over `reward_scale`, which is what an even pace earns in a day
+      at the middle of the valuation curve: $2,000 by default. `info["profit"]` is in dollars.
+    - **Ending:** `terminated` after the last day, also for a seller who sold out before it.
+      Unsold goods are worth nothing.
+    - **`hidden()`:** `curve`, the name of the episode's valuation curve.
+    """
+
+    settings_class: Any = FiniteSettings
+    deadline = True
+    ceiling_is_bound = True
+
+    def __init__(
+        self,
+        settings: FiniteSettings,
+        lanes: int,
+        *,
+        comparison_share: float = 0.0,
+        observe_rivals: bool = False,
+    ) -> None:
+        sellers, shows_sales = len(settings.premiums), settings.observe == "sales"
+        rivals = range(1, sellers) if observe_rivals else ()
+        pace = min(max(settings.goods / settings.days, 1.0), settings.shelf)
+        reward_scale = pace * (settings.valuation_min + settings.valuation_max) / 2
+        self.top_price = settings.top_price
+        super().__init__(
+            settings,
+            lanes,
+            horizon=settings.days,
+            parameter_names=["price"],
+            reward_scale=reward_scale,
+            reward_range=(0.0, settings.shelf * self.top_price / reward_scale),
+            outcomes=[
+                *([Entry("sales")] if shows_sales else []),
+                *(Entry(f"rival_{rival}_price", -1.0, 1.0) for rival in rivals),
+            ],
+            context=[Entry("stock")],
+            sellers=sellers,
+        )
+        self.means = mean_valuations(settings)
+        self.curves = np.zeros(lanes, np.int64)
+        #: By day of arrival, the buyers who have not bought.
+        self.waiting = np.zeros((lanes, settings.days), np.int32)
+        self.stock = np.zeros((sellers, lanes), np.int64)
+        self._stalls = np.zeros((sellers, len(trading.STALL_COLUMNS)))
+        self._stalls[:, trading.PREMIUM] = settings.premiums
+        self._keen = np.zeros(min(settings.lifetime, settings.days), np.int64)
+        self._season = (CURVES.index(settings.curve), settings.buyers, settings.goods)
+        self._rules = (
+            settings.goods,
+            settings.shelf,
+            self.top_price,
+            settings.variance,
+            SPREADS.index(settings.spread),
+            settings.mechanism == "auction",
+            comparison_share,
+            shows_sales,
+        )
+
+    def encode(self, parameters: Floats) -> Floats:
+        return (parameters - 1.0) / (0.5 * (self.top_price - 1)) - 1.0
+
+    def decode(self, actions: Floats) -> Floats:
+        return np.rint(1.0 + (actions + 1.0) * (0.5 * (self.top_price - 1)))
+
+    def reset(self, lanes: Ints) -> None:
+        trading.open_season(
+            lanes, self.keys, self.curves, self.waiting, self.stock, self.context, *self._season
+        )
+
+    def step(self, actions: Floats) -> None:
+        trading.trade(
+            actions,
+            self.keys,
+            self.period,
+            self.curves,
+            self.means,
+            self.waiting,
+            self.stock,
+            self.profit,
+            self.outcomes,
+            self.context,
+            self._stalls,
+            self._keen,
+            *self._rules,
+        )
+
+    def hidden(self) -> dict[str, Any]:
+        return {"curve": np.array(CURVES)[self.curves]}
+
+    def period_ceiling(self, actions: Floats) -> Floats:
+        ceilings = np.empty(self.lanes)
+        for curve, lanes in self._lanes_by_curve():
+            ceilings[lanes] = bound.daily_bound(self._known(curve))[self.period[lanes]]
+        return ceilings
+
+    def ceiling(self) -> Floats:
+        ceilings = np.empty(self.lanes)
+        for curve, lanes in self._lanes_by_curve():
+            ceilings[lanes] = bound.daily_bound(self._known(curve)).sum()
+        return ceilings
+
+    def optimal_actions(self) -> Floats:
+        prices = np.empty((self.lanes, 1))
+        days = np.minimum(self.period, self.horizon - 1)
+        for curve, lanes in self._lanes_by_curve():
+            table = optimum.plan(self._known(curve)).prices
+            stock = np.minimum(self.stock[0, lanes], table.shape[1] - 1)
+            prices[lanes, 0] = table[days[lanes], stock]
+        return self.encode(prices)
+
+    def fixed_action_guesses(self) -> Floats:
+        low, high = self.settings.valuation_min, self.settings.valuation_max
+        return self.encode(np.linspace(low, high, 5)[:, None])
+
+    def draw(self, figure: "Figure", trace: "Trace") -> None:
+        from pricing_gym.markets.finite import picture
+
+        picture.draw(figure, self, trace)
+
+    def _lanes_by_curve(self) -> list[tuple[int, Ints]]:
+        present = np.flatnonzero(np.bincount(self.curves)).tolist()
+        return [(curve, np.flatnonzero(self.curves == curve)) for curve in present]
+
+    def _known(self, curve: int) -> optimum.Season:
+        return optimum.Season.of(self.settings, curve)
+
+
+class FiniteDuopoly(FiniteMonopoly):
+    """The finite market with rival sellers, and buyers who compare their prices.
+
+    The learner is seller 0, and `opponent` plays the others. `pricing_gym.parallel_env` hands
+    every seller to the caller instead. Action, reward, ending and `hidden()` are the monopoly's.
+
+    - **Observation:** the monopoly's, of the seller's own prices, sales and stock. With
+      `observe_rivals=True` each past day adds `rival_1_price`, `rival_2_price` and so on, as
+      actions. Rival k is the seller k places further on, counting round. One that had no stock
+      shows the top price.
+    - **Ceiling:** the bound of a monopolist with the learner's stock, which is loose where rivals
+      compete hard. There is no `oracle`.
+    """
+
+    settings_class = DuopolySettings
+
+    def __init__(self, settings: DuopolySettings, lanes: int) -> None:
+        super().__init__(
+            settings,
+            lanes,
+            comparison_share=settings.comparison_share,
+            observe_rivals=settings.observe_rivals,
+        )
