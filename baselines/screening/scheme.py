@@ -1,0 +1,59 @@
+"""What the two schemes share: what the seller sees, and how an offer is posted."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Floats32
+from pricing_gym.core.compiled import inline
+from pricing_gym.core.market import Market
+from pricing_gym.core.policy import Policy
+from pricing_gym.markets.screening.market import Screening
+from pricing_gym.markets.screening.offers import encode_offers
+
+#: The entries of the observation that a scheme reads, in the order of the columns of `seen`.
+_SEEN = ("bought_1[-1]", "bought_2[-1]", "weight_1", "weight_2", "cost")
+
+
+class Scheme(Policy):
+    """A seller of two types who makes one offer a period, price tests included.
+
+    Its memory is one record for each lane.
+    """
+
+    paper = "screening"
+
+    def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
+        super().__init__(env, seed, **options)
+        self._columns = np.array([self.column(name) for name in _SEEN])
+
+    @classmethod
+    def misfit(cls, market: Market[Any]) -> str | None:
+        if not isinstance(market, Screening):
+            return "it plays only Screening-v0"
+        if market.settings.types != 2:
+            return f"it screens exactly two buyer types, and types={market.settings.types}"
+        if market.settings.observe != "sales":
+            return "it must see what each type bought, so set observe='sales'"
+        return None
+
+    def act(self, observations: Floats32, memory: np.ndarray) -> Floats:
+        offers = np.empty((len(memory), len(self.market.parameter_names)))
+        self.advance(observations.take(self._columns, axis=1).astype(np.float64), memory, offers)
+        return encode_offers(offers)
+
+    @abstractmethod
+    def advance(self, seen: Floats, sellers: np.ndarray, offers: Floats) -> None:
+        """Learn from the last purchases, and write each lane's next offer in money."""
+
+
+@inline
+def post(offer: Floats, x1: float, t1: float, x2: float, t2: float, slope: float) -> None:
+    offer[0], offer[1], offer[2], offer[3], offer[4] = x1, t1, x2, t2, slope
+
+
+@inline
+def took_larger(bought: float, smaller: float, larger: float) -> bool:
+    """Which of two quantities was bought. Purchases are seen in float32, so none is equal."""
+    return bought > 0.5 * (smaller + larger)

@@ -1,0 +1,68 @@
+"""The offer among the buyers' indifference curves, as in the paper's figures."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pricing_gym.core import plotting
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.viewer import Trace
+from pricing_gym.markets.screening.buyers import Buyers
+from pricing_gym.markets.screening.offers import ABSENT
+from pricing_gym.markets.screening.optimum import second_best
+
+#: Dense near zero, where the utilities are steep.
+_QUANTITIES = np.linspace(0.0, 1.0, 300) ** 4
+_STAR = {"marker": "*", "markersize": 15, "markerfacecolor": "white", "linestyle": "", "zorder": 3}
+
+
+def draw(figure: Figure, buyers: Buyers, trace: Trace, horizon: int) -> None:
+    market, quantities, profit = figure.subplots(1, 3, width_ratios=(1.5, 1, 1))
+    a, b, weights, cost = (values[0] for values in buyers)
+    best_x, best_t = (values[0] for values in second_best(buyers))
+    colours = _colours(a.size)
+    played = len(trace.profit)
+    bought, paid = trace.outcomes[:, 0, ::2], trace.outcomes[:, 0, 1::2]
+
+    for buyer, colour in enumerate(colours):
+        x, t = (bought[-1, buyer], paid[-1, buyer]) if played else (0.0, 0.0)
+        name = {0: "low type", a.size - 1: "high type"}.get(buyer)
+        label = name and f"{name}, {weights[buyer]:.0%}"
+        draw_indifference(market, a[buyer], b[buyer], x, t, color=colour, label=label)
+        market.plot(best_x[buyer], best_t[buyer], color=colour, **_STAR)
+        if played:
+            market.plot(x, t, "o", color=colour, markersize=7, zorder=5, clip_on=False)
+        quantities.axhline(best_x[buyer], color=colour, linestyle="--", linewidth=1)
+        quantities.plot(np.arange(1, played + 1), bought[:, buyer], color=colour, linewidth=1.3)
+    market.plot([0, 1], [0, cost], color=plotting.GREY, linestyle="-.", linewidth=1, label="cost")
+    if played:
+        _draw_offer(market, trace.parameters[-1, 0])
+
+    keys = [Line2D([], [], color=plotting.GREY, label="second best", **_STAR)]
+    market.legend(handles=market.get_legend_handles_labels()[0] + keys, loc="upper left", ncols=3)
+    market.set(title="Offer, purchases and indifference curves", xlabel="quantity", ylabel="price")
+    market.set(xlim=(0, 1), ylim=(0, 1.15 * a[-1]))
+    quantities.set(title="Quantity bought (dashed: second best)", xlabel="period")
+    quantities.set(ylabel="quantity", xlim=(0, horizon), ylim=(-0.02, 1.02))
+    plotting.draw_profit(profit, trace, horizon)
+
+
+def draw_indifference(axes: Axes, a: float, b: float, x: float, t: float, **style: object) -> None:
+    """The bundles that a buyer likes as much as `(x, t)`."""
+    axes.plot(_QUANTITIES, t + a * (_QUANTITIES**b - x**b), **({"linewidth": 1.4} | style))
+
+
+def _draw_offer(axes: Axes, offer: Floats) -> None:
+    posted = offer[1::2] != ABSENT
+    x, t, slope = offer[:-1:2][posted], offer[1::2][posted], offer[-1]
+    axes.plot(x, t, "ks", markersize=10, markerfacecolor="none", zorder=4, label="bundle")
+    if slope != ABSENT:
+        axes.plot([x[-1], 1], [t[-1], t[-1] + slope * (1 - x[-1])], "k", zorder=4, label="tariff")
+
+
+def _colours(types: int) -> list:
+    if types < len(plotting.COLOURS):
+        return list(plotting.COLOURS[:types])
+    return list(colormaps["viridis"](np.linspace(0.0, 0.9, types)))
