@@ -1,0 +1,1 @@
+"""The derivative followers of van Bragt, Somefun, Kutschinski and La Poutré (2002)."""

@@ -1,0 +1,159 @@
+"""`NewsDelivery-v0`."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.market import Entry, Market
+from pricing_gym.markets.news import customers, optimum, schedule
+from pricing_gym.markets.news.settings import NewsSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricing_gym.core.viewer import Trace
+
+#: The first price can reach this multiple of the highest value, however high that is.
+_PRICE_HEADROOM = 1.5
+#: A typical period earns about this share of what fresh news is worth to all the classes.
+_TYPICAL_SHARE = 0.25
+#: Optima are found this many periods at a time, so that memory does not grow with the horizon.
+_PLAN_PERIODS = 100
+_NO_PLAN = -1
+
+
+class NewsDelivery(Market[NewsSettings]):
+    """News that loses its value, sold at three prices by delivery time.
+
+    - **Action:** `encode` takes `(x1, x2, x3, step_length)`, each from 0 up to its cap of
+      (150, 150, 150, 30). If a group's `u` passes 100, the cap on `x1` is 1.5 times the highest.
+      An action `a` sets a variable to its cap times `(a + 1) / 2` to the power 2, 3, 3 and 1, so
+      zero posts 37.50, 21.43 and 12.24 with steps of 15 periods.
+    - **Observation:** past actions and profits, and `time_left`. Poisson arrivals add
+      `profit_per_arrival`, scaled to equal `profit` when one customer a class arrives.
+      `observe="sales"` adds the buyers on each step, over the number of classes.
+    - **Reward:** the period's payments, over a quarter of the sum of the classes' mean `u`.
+    - **Ending:** `terminated` after `horizon` periods.
+    - **`hidden()`:** `u` and `c`, with an entry for each class, group by group.
+    - **Ceiling:** the exact best schedule of each period. With Poisson arrivals it is that
+      schedule's expected profit, which a lucky episode can pass.
+    """
+
+    settings_class = NewsSettings
+    deadline = True
+
+    def __init__(self, settings: NewsSettings, lanes: int) -> None:
+        groups, poisson = settings.groups, settings.arrivals == "poisson"
+        sizes = [group.classes for group in groups]
+        self.group_of = np.repeat(np.arange(len(groups)), sizes)
+        self.groups = np.array([(*group.u, group.c) for group in groups])
+        self.decay = customers.DECAYS.index(settings.decay)
+        lowest, highest, _ = self.groups[self.group_of].T
+        self.price_cap = max(schedule.X_CAP, _PRICE_HEADROOM * float(highest.max()))
+
+        reward_scale = _TYPICAL_SHARE * float((lowest + highest).sum()) / 2
+        most_paid = (1 + customers.SPREAD) * highest / reward_scale
+        most_arrivals = customers.MOST_ARRIVALS if poisson else 1
+        outcomes = []
+        if poisson:
+            outcomes += [Entry("profit_per_arrival", 0.0, most_paid.max() * highest.size)]
+        if settings.observe == "sales":
+            outcomes += [Entry(f"buyers_{step}", 0.0, most_arrivals) for step in (1, 2, 3)]
+        super().__init__(
+            settings,
+            lanes,
+            horizon=settings.horizon,
+            parameter_names=schedule.VARIABLES,
+            reward_scale=reward_scale,
+            reward_range=(0.0, most_arrivals * most_paid.sum()),
+            outcomes=outcomes,
+        )
+        evenly_spaced = np.concatenate([_evenly(*group.u, group.classes) for group in groups])
+        self.u = np.repeat(evenly_spaced[:, None], lanes, axis=1)
+        self.c = np.repeat(self.groups[:, 2:], lanes, axis=1)
+        self._till = np.zeros((customers.TILL_ROWS, customers.BLOCK))
+        self._rules = self.price_cap, reward_scale, self.decay, poisson, settings.observe == "sales"
+        self._plans: Floats | None = None
+        self._plan_start = np.full(lanes, _NO_PLAN)
+
+    def encode(self, parameters: Floats) -> Floats:
+        return schedule.encode(np.ascontiguousarray(parameters), self.price_cap)
+
+    def decode(self, actions: Floats) -> Floats:
+        return schedule.decode(np.ascontiguousarray(actions), self.price_cap)
+
+    def reset(self, lanes: Ints) -> None:
+        if self.settings.randomize:
+            customers.draw_customers(lanes, self.keys, self.group_of, self.groups, self.u, self.c)
+            self._plan_start[lanes] = _NO_PLAN
+
+    def step(self, actions: Floats) -> None:
+        customers.trade(
+            actions,
+            self.period,
+            self.keys,
+            self.u,
+            self.c,
+            self.group_of,
+            self._till,
+            self.profit,
+            self.outcomes,
+            *self._rules,
+        )
+
+    def hidden(self) -> dict[str, Any]:
+        return {"u": self.u.T, "c": self.c[self.group_of].T}
+
+    def values(self, lane: int, first: int, count: int) -> Floats:
+        """`(count, classes)` what delivery is worth in one lane at each time from `first` on."""
+        return customers.valuations(*self._customers(lane), first, count, self.decay)
+
+    def period_ceiling(self, actions: Floats) -> Floats:
+        return self._optima()[:, optimum.PROFIT]
+
+    def optimal_actions(self) -> Floats:
+        return self.encode(self._optima()[:, : optimum.PROFIT])
+
+    def ceiling(self) -> Floats:
+        starts = range(0, self.horizon, _PLAN_PERIODS)
+        return np.array(
+            [
+                sum(self._plan(lane, start)[:, optimum.PROFIT].sum() for start in starts)
+                for lane in range(self.lanes)
+            ]
+        )
+
+    def fixed_action_guesses(self) -> Floats:
+        """Zero, and for each group a flat price and a falling schedule below its lowest value."""
+        lowest = np.unique(self.groups[:, 0])[:8]
+        guesses = [(0.8 * u, x, x, schedule.LENGTH_CAP) for u in lowest for x in (0.0, 10.0)]
+        return np.vstack([super().fixed_action_guesses(), self.encode(np.array(guesses))])
+
+    def draw(self, figure: "Figure", trace: "Trace") -> None:
+        from pricing_gym.markets.news.picture import draw
+
+        draw(self, figure, trace)
+
+    def _customers(self, lane: int) -> tuple[Floats, Floats]:
+        return self.u[:, lane].copy(), self.c[self.group_of, lane]
+
+    def _plan(self, lane: int, start: int) -> Floats:
+        periods = min(_PLAN_PERIODS, self.horizon - start)
+        return optimum.plan(*self._customers(lane), self.decay, self.price_cap, start, periods)
+
+    def _optima(self) -> Floats:
+        """`(lanes, 5)` each lane's best variables for its next period, and their profit."""
+        if self._plans is None:
+            self._plans = np.zeros((self.lanes, _PLAN_PERIODS, optimum.PROFIT + 1))
+        period = np.minimum(self.period, self.horizon - 1)
+        start = period - period % _PLAN_PERIODS
+        for lane in np.flatnonzero(start != self._plan_start).tolist():
+            plan = self._plan(lane, int(start[lane]))
+            self._plans[lane, : len(plan)] = plan
+            self._plan_start[lane] = start[lane]
+        return self._plans[np.arange(self.lanes), period - start]
+
+
+def _evenly(lowest: float, highest: float, count: int) -> Floats:
+    return np.linspace(lowest, highest, count) if count > 1 else np.array([(lowest + highest) / 2])

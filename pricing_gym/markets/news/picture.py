@@ -1,0 +1,69 @@
+"""The news market's picture: the schedule among the customers' values, sales and profit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.plotting import COLOURS, GREY, draw_profit
+from pricing_gym.core.viewer import Trace
+from pricing_gym.markets.news.optimum import LONGEST_DELAY, flat_optimum
+from pricing_gym.markets.news.schedule import STEPS, prices_of
+
+if TYPE_CHECKING:
+    from pricing_gym.markets.news.market import NewsDelivery
+
+STEP_COLOURS = ("#08306B", "#4292C6", "#B3D3EA")
+_GROUP_COLOURS = COLOURS[1:5]
+_DELAYS_SHOWN = LONGEST_DELAY + 10
+
+
+def draw(market: "NewsDelivery", figure: Figure, trace: Trace) -> None:
+    offer, sales, profit = figure.subplots(1, 3)
+    played = len(trace.profit)
+    now = max(played - 1, 0)
+
+    draw_values(offer, market, market.values(0, now, _DELAYS_SHOWN + 1))
+    if played:
+        draw_schedule(offer, trace.parameters[-1, 0], color="black", linewidth=2.4, label="price")
+    offer.set(title="Schedule and customers' values", xlabel="delay", ylabel="price or value")
+    offer.margins(y=0.25)
+    offer.set(xlim=(0, _DELAYS_SHOWN), ylim=(0, None))
+    offer.legend(loc="upper right", ncols=2)
+
+    classes = market.group_of.size
+    buyers = trace.outcomes[:, 0, -STEPS:] * classes
+    sales.stackplot(
+        np.arange(played + 1),
+        np.vstack([buyers, np.zeros(STEPS)]).T,
+        step="post",
+        colors=STEP_COLOURS,
+        labels=[f"step {step + 1}" for step in range(STEPS)],
+    )
+    most = max(classes, buyers.sum(axis=1).max(initial=0))
+    sales.set(title="Buyers", xlabel="period", xlim=(0, market.horizon), ylim=(0, 1.15 * most))
+    sales.legend(loc="upper center", ncols=STEPS, columnspacing=1, handlelength=1)
+
+    flat = flat_optimum(market.values(0, 0, played))
+    profit.plot(np.arange(1, played + 1), flat, color=GREY, linestyle=":", label="best flat price")
+    draw_profit(profit, trace, market.horizon)
+    profit.set_ylim(bottom=0)
+
+
+def draw_values(
+    axes: Axes, market: "NewsDelivery", values: Floats, names: tuple[str, ...] = ()
+) -> None:
+    """A line for each class, coloured by group. The legend names as many as have own colours."""
+    for group in range(len(market.groups)):
+        colour = _GROUP_COLOURS[group % len(_GROUP_COLOURS)]
+        lines = axes.plot(values[:, market.group_of == group], color=colour, linewidth=0.9)
+        if len(market.groups) <= len(_GROUP_COLOURS):
+            lines[0].set_label(names[group] if names else f"group {group + 1}")
+
+
+def draw_schedule(axes: Axes, variables: Floats, **style: object) -> None:
+    *x, step_length = variables
+    edges = [0, step_length, 2 * step_length, _DELAYS_SHOWN]
+    axes.stairs(prices_of(*x), edges, baseline=None, zorder=3, **style)
