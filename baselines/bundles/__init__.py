@@ -1,0 +1,1 @@
+"""The algorithm of Kephart et al. for information bundles, and their results reproduced."""

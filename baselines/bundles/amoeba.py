@@ -1,0 +1,80 @@
+"""`amoeba`: the paper's Nelder-Mead search, in which each evaluation costs a period."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pricing_baselines.bundles import paper, simplex
+from pricing_gym.core.arrays import Floats, Floats32, Keys
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.market import Market
+from pricing_gym.core.policy import Policy
+from pricing_gym.core.settings import Options
+from pricing_gym.core.simulation import MAX_BYTES
+from pricing_gym.markets.bundles.market import BundleMarket
+
+
+class AmoebaOptions(Options):
+    phi: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="A shock redraws each price within this share of itself. "
+        "The default is Table 3's value for the nearest shock interval.",
+    )
+    centre: Literal["vertex", "start"] = Field(
+        "vertex",
+        description="Redraw each `vertex` around itself, as in the paper, or around the `start`.",
+    )
+    resample: int = Field(
+        10,
+        ge=0,
+        le=1_000_000_000,
+        description="Where shocks are not signalled, repeat a known schedule after this many "
+        "trials, and take a changed profit for a shock. 0 never looks.",
+    )
+
+
+class Amoeba(Policy):
+    """Section 3.3: a simplex of schedules that is spread out again after each shock."""
+
+    paper = "bundles"
+    options_class = AmoebaOptions
+
+    def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
+        super().__init__(env, seed, **options)
+        settings, chosen = self.market.settings, self.options
+        schedule = type(self.market).__name__.removesuffix("Bundle")
+        self.phi = chosen.phi or paper.best_phi(schedule, settings.shock_interval)
+        self._start = paper.table_1_prices(schedule, settings.w, settings.k_max, settings.articles)
+        signalled = settings.signal_shocks
+        self._rules = (
+            self.market.scales,
+            self.market.posts_totals,
+            self.column("profit[-1]"),
+            self.column("since_shock") if signalled else simplex.NO_SIGNAL,
+            self._start,
+            self.phi,
+            chosen.centre == "start",
+            0 if signalled else chosen.resample,
+        )
+
+    @classmethod
+    def misfit(cls, market: Market[Any]) -> str | None:
+        return None if isinstance(market, BundleMarket) else "it plays only the bundle markets"
+
+    def start(self, keys: Keys) -> simplex.Searches:
+        size = self._start.size
+        most = MAX_BYTES // (8 * size * (size + 1))
+        if keys.size > most:
+            raise InputError(
+                f"amoeba's simplexes of {size:,} prices pass the limit of {MAX_BYTES // 2**30} GiB "
+                f"in {keys.size:,} lanes; play at most {most:,} episodes at a time"
+            )
+        return simplex.Searches.unstarted(keys, size)
+
+    def act(self, observations: Floats32, memory: simplex.Searches) -> Floats:
+        actions = np.empty((len(observations), self._start.size))
+        simplex.search(observations, actions, *memory, *self._rules)
+        return actions

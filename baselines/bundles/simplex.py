@@ -1,0 +1,245 @@
+"""Nelder-Mead turned inside out: each call takes one profit and proposes one schedule.
+
+A lane's `points` are rows of prices: the simplex's vertices, and after them the rows named below.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Floats32, Keys
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.draws import fork, uniform
+from pricing_gym.markets.bundles.price_scale import encode_row
+
+NO_SIGNAL = -1
+
+#: What the schedule last posted was for.
+UNSTARTED, EVALUATE, REFLECT, EXPAND, CONTRACT, HOLD = range(6)
+#: How far a trial lies from the other vertices' centroid, if the worst vertex lies at 1.
+_REFLECTION, _EXPANSION, _CONTRACTION = -1.0, 2.0, 0.5
+#: The simplex has collapsed when its profits, or its prices, agree to this share. Observed profits
+#: are float32, so the paper's ten digits cannot be seen.
+_COLLAPSED = 1e-6
+
+#: Rows of `points`, from the end: the point on trial, the vertices' sum, and the point that is
+#: posted again to detect a shock.
+_TRIAL, _SUM, _WITNESS = -1, -2, -3
+_NO_VERTEX = -1
+
+_STATE = np.dtype(
+    [
+        ("key", np.uint64),
+        ("witness_profit", np.float64),  # NaN until there is a witness
+        ("phase", np.int32),
+        ("vertex", np.int32),  # the one being evaluated
+        ("kept", np.int32),  # the one that a shrink left in place
+        ("best", np.int32),
+        ("runner_up", np.int32),  # the worst but one
+        ("worst", np.int32),
+        ("unchecked", np.int32),  # trials since the witness was last posted
+        ("checking", np.bool_),  # whether it was posted last
+    ],
+    align=True,
+)
+
+
+class Searches(NamedTuple):
+    states: Any
+    points: Floats  #: (lanes, vertices + 3, prices)
+    profits: Floats  #: (lanes, vertices)
+
+    @classmethod
+    def unstarted(cls, keys: Keys, size: int) -> "Searches":
+        states = np.zeros(keys.size, _STATE)
+        states["key"], states["phase"] = keys, UNSTARTED
+        vertices = size + 1
+        points = np.zeros((keys.size, vertices - _WITNESS, size))
+        return cls(states, points, np.zeros((keys.size, vertices)))
+
+
+@lean_kernel
+def search(
+    observations: Floats32,
+    actions: Floats,
+    states: Any,
+    all_points: Floats,
+    all_profits: Floats,
+    scales: Floats,
+    posts_totals: bool,
+    profit_column: int,
+    shock_column: int,
+    start: Floats,
+    phi: float,
+    around_start: bool,
+    resample: int,
+) -> None:
+    """Take each lane's last profit, and write its next action."""
+    for lane in range(len(states)):
+        state, points, profits = states[lane], all_points[lane], all_profits[lane]
+        profit = np.float64(observations[lane, profit_column])
+        shocked = shock_column != NO_SIGNAL and observations[lane, shock_column] == 0.0
+        if state.phase == UNSTARTED:
+            shocked = True
+        elif state.checking:
+            shocked = profit != state.witness_profit
+            _choose_witness(state, points, profits)
+        elif state.phase != HOLD:
+            _advance(state, points, profits, profit)
+            if resample and np.isnan(state.witness_profit):
+                _choose_witness(state, points, profits)
+        if shocked:
+            _redraw(state, points, start, phi, around_start or state.phase == UNSTARTED)
+
+        if resample:
+            # A held vertex becomes the witness, so a collapsed simplex checks every period.
+            state.checking = state.unchecked >= resample or state.phase == HOLD
+            state.unchecked = 0 if state.checking else state.unchecked + 1
+        posted = points[_WITNESS if state.checking else _TRIAL]
+        encode_row(posted, scales, posts_totals, actions[lane])
+
+
+@inline
+def _advance(state: Any, points: Floats, profits: Floats, profit: float) -> None:
+    """Use the trial's profit, and set up the next trial."""
+    if state.phase == EVALUATE:
+        profits[state.vertex] = profit
+        if state.best == _NO_VERTEX or profit > profits[state.best]:
+            state.best = state.vertex
+        if _evaluate_next(state, points, state.vertex + 1):
+            return
+        _sum_vertices(points)
+    else:
+        best, runner_up = profits[state.best], profits[state.runner_up]
+        improved = profit > profits[state.worst]
+        if improved:
+            _replace_worst(state, points, profits, profit)
+        if state.phase == REFLECT and (profit > best or profit <= runner_up):
+            _try(state, points, EXPAND if profit > best else CONTRACT)
+            return
+        if state.phase == CONTRACT and not improved:
+            _shrink(state, points)
+            return
+
+    _rank(state, profits)
+    if profits[state.best] <= 0.0:
+        _halve(state, points)
+    elif _has_collapsed(state, points, profits):
+        state.phase = HOLD
+        _copy(points, _TRIAL, state.best)
+    else:
+        _try(state, points, REFLECT)
+
+
+@inline
+def _try(state: Any, points: Floats, phase: int) -> None:
+    """Propose a point on the line through the worst vertex and the centroid of the others."""
+    factor = _REFLECTION if phase == REFLECT else _EXPANSION if phase == EXPAND else _CONTRACTION
+    size = points.shape[1]
+    per_vertex = 1.0 / size
+    for price in range(size):
+        worst = points[state.worst, price]
+        centroid = (points[_SUM, price] - worst) * per_vertex
+        points[_TRIAL, price] = centroid + factor * (worst - centroid)
+    state.phase = phase
+
+
+@inline
+def _replace_worst(state: Any, points: Floats, profits: Floats, profit: float) -> None:
+    for price in range(points.shape[1]):
+        points[_SUM, price] += points[_TRIAL, price] - points[state.worst, price]
+        points[state.worst, price] = points[_TRIAL, price]
+    profits[state.worst] = profit
+
+
+@inline
+def _shrink(state: Any, points: Floats) -> None:
+    size = points.shape[1]
+    for vertex in range(size + 1):
+        for price in range(size):
+            points[vertex, price] = 0.5 * (points[vertex, price] + points[state.best, price])
+    state.kept = state.best
+    _evaluate_next(state, points, 0)
+
+
+@inline
+def _halve(state: Any, points: Floats) -> None:
+    """The paper's way off the plateau where nobody buys."""
+    size = points.shape[1]
+    for vertex in range(size + 1):
+        for price in range(size):
+            points[vertex, price] *= 0.5
+    state.kept = state.best = _NO_VERTEX
+    _evaluate_next(state, points, 0)
+
+
+@inline
+def _redraw(state: Any, points: Floats, start: Floats, phi: float, around_start: bool) -> None:
+    """The paper's answer to a shock: each price x is drawn from U[(1 - phi) x, (1 + phi) x]."""
+    size, key = points.shape[1], fork(state.key, 0)
+    state.key = fork(state.key, 1)
+    for vertex in range(size + 1):
+        for price in range(size):
+            centre = start[price] if around_start else points[vertex, price]
+            spread = phi * (2.0 * uniform(key, vertex * size + price) - 1.0)
+            points[vertex, price] = centre * (1.0 + spread)
+    state.kept = state.best = _NO_VERTEX
+    state.witness_profit, state.unchecked = np.nan, 0
+    _evaluate_next(state, points, 0)
+
+
+@inline
+def _evaluate_next(state: Any, points: Floats, vertex: int) -> bool:
+    """Put the first unmeasured vertex from this one on trial. False if none is left."""
+    state.phase, state.vertex = EVALUATE, vertex + (vertex == state.kept)
+    if state.vertex > points.shape[1]:
+        return False
+    _copy(points, _TRIAL, state.vertex)
+    return True
+
+
+@inline
+def _choose_witness(state: Any, points: Floats, profits: Floats) -> None:
+    """Called when every recorded profit is known to be current."""
+    if state.best != _NO_VERTEX:
+        _copy(points, _WITNESS, state.best)
+        state.witness_profit = profits[state.best]
+
+
+@inline
+def _rank(state: Any, profits: Floats) -> None:
+    best = worst = 0
+    for vertex in range(1, profits.size):
+        best = vertex if profits[vertex] > profits[best] else best
+        worst = vertex if profits[vertex] <= profits[worst] else worst
+    runner_up = best
+    for vertex in range(profits.size):
+        lower = (vertex != worst) & (profits[vertex] < profits[runner_up])
+        runner_up = vertex if lower else runner_up
+    state.best, state.runner_up, state.worst = best, runner_up, worst
+
+
+@inline
+def _has_collapsed(state: Any, points: Floats, profits: Floats) -> bool:
+    if profits[state.best] - profits[state.worst] <= _COLLAPSED * profits[state.best]:
+        return True
+    gap = length = 0.0
+    for price in range(points.shape[1]):
+        gap += abs(points[state.best, price] - points[state.worst, price])
+        length += abs(points[state.best, price])
+    return gap <= _COLLAPSED * length
+
+
+@inline
+def _sum_vertices(points: Floats) -> None:
+    size = points.shape[1]
+    _copy(points, _SUM, 0)
+    for vertex in range(1, size + 1):
+        for price in range(size):
+            points[_SUM, price] += points[vertex, price]
+
+
+@inline
+def _copy(points: Floats, target: int, source: int) -> None:
+    for price in range(points.shape[1]):
+        points[target, price] = points[source, price]

@@ -1,0 +1,70 @@
+"""From actions to prices and back.
+
+Each price has a scale, a row of three prices joined by straight lines: action -1 is free, 0 is a
+`USUAL` price, 0.9 is the `HIGH` one that is the most any consumer would pay, and 1 is the `TOP`.
+"""
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.compiled import inline, kernel
+
+USUAL, HIGH, TOP = range(3)
+HIGH_ACTION = 0.9
+
+
+@inline
+def price_of(action: float, usual: float, high: float, top: float) -> float:
+    if action <= 0.0:
+        return usual + usual * action
+    if action <= HIGH_ACTION:
+        return usual + (high - usual) / HIGH_ACTION * action
+    return high + (top - high) / (1.0 - HIGH_ACTION) * (action - HIGH_ACTION)
+
+
+@inline
+def action_of(price: float, usual: float, high: float, top: float) -> float:
+    if price <= usual:
+        return max(price / usual - 1.0, -1.0)
+    if price <= high:
+        return HIGH_ACTION * (price - usual) / (high - usual)
+    return min(HIGH_ACTION + (1.0 - HIGH_ACTION) * (price - high) / (top - high), 1.0)
+
+
+@inline
+def encode_row(prices: Floats, scales: Floats, totals: bool, action: Floats) -> None:
+    """Write the action that posts these prices, or the nearest that the box holds.
+
+    With `totals`, the action is their increments. Nobody pays more for fewer articles, so each
+    total first drops to the lowest that follows it.
+    """
+    for column in range(prices.size):
+        action[column] = prices[column]
+    if totals:
+        lowest = action[-1] = max(action[-1], 0.0)
+        for column in range(prices.size - 1, 0, -1):
+            before = min(max(action[column - 1], 0.0), lowest)
+            action[column], action[column - 1], lowest = lowest - before, before, before
+    for column in range(prices.size):
+        usual, high, top = scales[column, USUAL], scales[column, HIGH], scales[column, TOP]
+        action[column] = action_of(action[column], usual, high, top)
+
+
+@kernel
+def encode_rows(prices: Floats, scales: Floats, totals: bool) -> Floats:
+    actions = np.empty(prices.shape)
+    for row in range(len(prices)):
+        encode_row(prices[row], scales, totals, actions[row])
+    return actions
+
+
+@kernel
+def decode_rows(actions: Floats, scales: Floats, totals: bool) -> Floats:
+    prices = np.empty(actions.shape)
+    for row in range(len(actions)):
+        for column in range(len(scales)):
+            usual, high, top = scales[column, USUAL], scales[column, HIGH], scales[column, TOP]
+            prices[row, column] = price_of(actions[row, column], usual, high, top)
+            if totals and column:
+                prices[row, column] += prices[row, column - 1]
+    return prices

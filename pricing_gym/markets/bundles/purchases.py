@@ -1,0 +1,173 @@
+"""What consumers buy: the largest quantity whose surplus is within `tie` of their best.
+
+Four of the five schedules are one tariff, `P(n) = min(bundle, fee + unit * n)`, with some of its
+terms left out. The nonlinear schedule is a list of prices.
+"""
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Floats32
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.markets.bundles.price_scale import HIGH, TOP, USUAL, price_of
+from pricing_gym.markets.bundles.valuations import (
+    demand,
+    total_value,
+    valued_articles,
+    whole_value,
+    worth_buying,
+)
+
+#: The rows of a tariff's workspace. Its first three are the tariff's terms.
+FEE, UNIT, BUNDLE, _SHARE, _BOUGHT = range(5)
+#: Lanes are served a block at a time, so that the workspace stays in the fastest cache.
+_BLOCK = 256
+
+
+def tariff_workspace(lanes: int) -> Floats:
+    """A workspace whose tariff has no fee, no unit price and no bundle until they are posted."""
+    workspace = np.zeros((_BOUGHT + 1, min(lanes, _BLOCK)))
+    workspace[BUNDLE] = np.inf
+    return workspace
+
+
+@lean_kernel
+def sell_by_tariff(
+    actions: Floats,
+    profit: Floats,
+    sales: Floats32,
+    reach: Floats,
+    scales: Floats,
+    workspace: Floats,
+    first_term: int,
+    last_term: int,
+    w: float,
+    articles: float,
+    tie: float,
+) -> None:
+    """Play one period. The action's one or two columns set `first_term` and `last_term`."""
+    consumers, lanes = reach.shape
+    fee, unit, bundle = workspace[FEE], workspace[UNIT], workspace[BUNDLE]
+    share, bought = workspace[_SHARE], workspace[_BOUGHT]
+    offers_bundle = first_term == BUNDLE
+    for start in range(0, lanes, _BLOCK):
+        block = slice(start, min(start + _BLOCK, lanes))
+        revenue = profit[0, block]
+        _post_terms(actions[0, block], scales, workspace[first_term], workspace[last_term])
+        for lane in range(revenue.size):
+            share[lane], revenue[lane] = worth_buying(unit[lane], w, tie), 0.0
+
+        for consumer in range(consumers):
+            reaches = reach[consumer, block]
+            for lane in range(revenue.size):
+                quantity = demand(reaches[lane], share[lane], articles)
+                payment = fee[lane] + unit[lane] * quantity
+                surplus = total_value(reaches[lane], quantity, w) - payment
+                if surplus < -tie:
+                    quantity = payment = surplus = 0.0
+                if offers_bundle:
+                    bundle_surplus = whole_value(reaches[lane], w, articles) - bundle[lane]
+                    if bundle_surplus >= surplus - tie:
+                        quantity, payment = articles, bundle[lane]
+                revenue[lane] += payment
+                bought[lane] = quantity
+            if sales.size:
+                _count_sales(sales[0, block], consumer == 0, bought, unit, articles, tie)
+
+        per_offer = 1.0 / (consumers * articles)
+        for lane in range(revenue.size):
+            revenue[lane] *= per_offer
+    _counts_to_shares(sales, consumers)
+
+
+@inline
+def _post_terms(actions: Floats, scales: Floats, first: Floats, last: Floats) -> None:
+    """A loop for each width, because only a constant stride vectorises."""
+    values = actions.flat
+    usual, high, top = scales[0, USUAL], scales[0, HIGH], scales[0, TOP]
+    if len(scales) == 1:
+        for lane in range(len(actions)):
+            first[lane] = price_of(values[lane], usual, high, top)
+    else:
+        last_usual, last_high, last_top = scales[1, USUAL], scales[1, HIGH], scales[1, TOP]
+        for lane in range(len(actions)):
+            first[lane] = price_of(values[2 * lane], usual, high, top)
+            last[lane] = price_of(values[2 * lane + 1], last_usual, last_high, last_top)
+
+
+@inline
+def _count_sales(
+    counts: Floats32, afresh: bool, bought: Floats, unit: Floats, articles: float, tie: float
+) -> None:
+    """Add one consumer to each lane's histogram. A buyer takes every article that is free."""
+    if afresh:
+        _clear(counts)
+    for lane in range(len(counts)):
+        takes_all = bought[lane] > 0 and unit[lane] * articles <= tie
+        counts[lane, int(articles if takes_all else bought[lane])] += 1
+
+
+@lean_kernel
+def sell_by_list(
+    actions: Floats,
+    profit: Floats,
+    sales: Floats32,
+    reach: Floats,
+    scales: Floats,
+    totals: Floats,
+    w: float,
+    tie: float,
+) -> None:
+    """Play one period of nonlinear prices. `totals` is room for P(0) to P(N)."""
+    consumers, lanes = reach.shape
+    articles = len(scales)
+    usual, high, top = scales[0, USUAL], scales[0, HIGH], scales[0, TOP]
+    _clear(sales)
+    for lane in range(lanes):
+        action, prices = actions[0, lane], totals[1:]
+        for article in range(articles):
+            prices[article] = price_of(action[article], usual, high, top)
+        total = 0.0
+        for article in range(articles):
+            total += prices[article]
+            prices[article] = total
+
+        revenue, quantity = 0.0, 0
+        for consumer in range(consumers):  # In order of k, so none buys less than the last.
+            quantity = _best_quantity(reach[consumer, lane], totals, quantity, w, tie)
+            revenue += totals[quantity]
+            if sales.size:
+                sales[0, lane, quantity] += 1
+        profit[0, lane] = revenue / (consumers * articles)
+    _counts_to_shares(sales, consumers)
+
+
+@inline
+def _best_quantity(reach: float, totals: Floats, fewest: int, w: float, tie: float) -> int:
+    articles = totals.size - 1
+    valued = int(valued_articles(reach, articles))
+    chosen, best = fewest, total_value(reach, min(fewest, valued), w) - totals[fewest]
+    further, quantity = totals[fewest + 1 : valued + 1], float(fewest)
+    for extra in range(further.size):
+        quantity += 1.0
+        surplus = total_value(reach, quantity, w) - further[extra]
+        chosen = fewest + 1 + extra if surplus >= best - tie else chosen
+        best = max(best, surplus)
+    if chosen >= valued:  # The rest are worth nothing, and are taken while they cost nothing.
+        most_paid = total_value(reach, valued, w) - best + tie
+        while chosen < articles and totals[chosen + 1] <= most_paid:
+            chosen += 1
+    return chosen
+
+
+@inline
+def _clear(counts: Floats32) -> None:
+    values = counts.flat
+    for index in range(counts.size):
+        values[index] = 0
+
+
+@inline
+def _counts_to_shares(sales: Floats32, consumers: int) -> None:
+    values = sales.flat
+    for index in range(sales.size):
+        values[index] /= np.float32(consumers)

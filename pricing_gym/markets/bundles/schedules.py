@@ -1,0 +1,153 @@
+"""The five price schedules of Section 3.1, one market each."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.markets.bundles import optimum, purchases
+from pricing_gym.markets.bundles.market import BundleMarket
+from pricing_gym.markets.bundles.purchases import BUNDLE, FEE, UNIT
+from pricing_gym.markets.bundles.settings import BundleSettings
+
+#: The top of the box is this factor above the most that any consumer would pay.
+_HEADROOM = 1.1
+
+
+class TariffMarket(BundleMarket):
+    """A schedule of the form `P(n) = min(bundle, fee + unit * n)`."""
+
+    form: ClassVar[int]
+    #: Each parameter's name, the term that it sets, and its price at action 0. That is Table 1's
+    #: price for C → ∞, as a share of w for a unit price and of the keenest consumer's whole
+    #: value otherwise.
+    terms: ClassVar[tuple[tuple[str, int, float], ...]]
+
+    def __init__(self, settings: BundleSettings, lanes: int) -> None:
+        super().__init__(settings, lanes, [name for name, _, _ in self.terms])
+        self._workspace = purchases.tariff_workspace(lanes)
+        self._posted = [term for _, term, _ in self.terms]
+        self._tastes = (settings.w, float(settings.articles), settings.tie)
+        self._constants = (self._posted[0], self._posted[-1], *self._tastes)
+
+    def price_scales(self) -> list[tuple[float, float, float]]:
+        w = self.settings.w
+        return [
+            (share * w, w, _HEADROOM * w)
+            if term == UNIT
+            else (share * self.usual_value, self.highest_value, _HEADROOM * self.highest_value)
+            for _, term, share in self.terms
+        ]
+
+    def sell(self, actions: Floats) -> None:
+        purchases.sell_by_tariff(
+            actions,
+            self.profit,
+            self.outcomes,
+            self.population.reach,
+            self.scales,
+            self._workspace,
+            *self._constants,
+        )
+
+    def solve(self, reach: Floats) -> tuple[Floats, Floats]:
+        profit, prices = optimum.best_tariffs(reach, self.form, *self._tastes)
+        return profit, prices[:, [int(term == UNIT) for term in self._posted]]
+
+    def total_prices(self, parameters: Floats) -> Floats:
+        price = {FEE: 0.0, UNIT: 0.0, BUNDLE: np.inf}
+        price.update(zip(self._posted, parameters, strict=True))
+        quantities = np.arange(1, self.settings.articles + 1)
+        return np.minimum(price[BUNDLE], price[FEE] + price[UNIT] * quantities)
+
+
+class PureBundle(TariffMarket):
+    """One price for all the articles.
+
+    `encode` takes `(b,)`. A consumer pays b and takes all N articles, or buys nothing. Action 0
+    is half of the keenest consumer's whole value.
+    """
+
+    form = optimum.PURE
+    terms = (("b", FEE, 1 / 2),)
+
+
+class LinearBundle(TariffMarket):
+    """One price for each article.
+
+    `encode` takes `(p,)`, and `P(n) = p n`. Action 0 is `w / 2`.
+    """
+
+    form = optimum.LINEAR
+    terms = (("p", UNIT, 1 / 2),)
+
+
+class TwoPartBundle(TariffMarket):
+    """A subscription fee, and a price for each article.
+
+    `encode` takes `(f, p)`, and `P(n) = f + p n` for n above 0. Action 0 is a fee of 4/27 of the
+    keenest consumer's whole value, and `w / 3` an article.
+    """
+
+    form = optimum.TWO_PART
+    terms = (("f", FEE, 4 / 27), ("p", UNIT, 1 / 3))
+
+
+class MixedBundle(TariffMarket):
+    """A choice between a bundle price and a price for each article.
+
+    `encode` takes `(b, p)`, and `P(n) = min(b, p n)`. Action 0 is a bundle at 16/27 of the
+    keenest consumer's whole value, and `2 w / 3` an article.
+    """
+
+    form = optimum.MIXED
+    terms = (("b", BUNDLE, 16 / 27), ("p", UNIT, 2 / 3))
+
+
+class NonlinearBundle(BundleMarket):
+    """A separate price for every quantity.
+
+    `encode` takes the total prices `(P_1, …, P_N)`, and entry n of the action is the increment
+    `P_n - P_(n-1)`. Action 0 is an increment of `w / 2` and 0.9 is w. The last tenth rises past
+    the keenest consumer's whole value, so that a pure bundle can be posted.
+
+    `encode` lowers each total to the lowest that follows it. That changes no purchase, because
+    nobody pays more for fewer articles.
+    """
+
+    posts_totals = True
+
+    def __init__(self, settings: BundleSettings, lanes: int) -> None:
+        super().__init__(settings, lanes, [f"p_{n + 1}" for n in range(settings.articles)])
+        self._totals = np.zeros(settings.articles + 1)
+        self._constants = (settings.w, settings.tie)
+
+    def price_scales(self) -> list[tuple[float, float, float]]:
+        w = self.settings.w
+        return [(w / 2, w, _HEADROOM * self.highest_value)] * self.settings.articles
+
+    def sell(self, actions: Floats) -> None:
+        purchases.sell_by_list(
+            actions,
+            self.profit,
+            self.outcomes,
+            self.population.reach,
+            self.scales,
+            self._totals,
+            *self._constants,
+        )
+
+    def solve(self, reach: Floats) -> tuple[Floats, Floats]:
+        return optimum.best_lists(reach, self.settings.w, self.settings.articles)
+
+    def total_prices(self, parameters: Floats) -> Floats:
+        return parameters
+
+    def population_optimum(self) -> tuple[float, Floats]:
+        """Without drift, each article's monopoly price has a closed form. Eq. 3 earns less."""
+        settings = self.settings
+        if settings.drift:
+            return super().population_optimum()
+        depth = np.arange(settings.articles) / (settings.k_max * settings.articles)
+        buyers = np.maximum(1.0 - np.sqrt(depth), 0.0)  # Also the price, as a share of w.
+        return float(settings.w * np.mean(buyers**2)), np.cumsum(settings.w * buyers)

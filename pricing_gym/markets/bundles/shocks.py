@@ -1,0 +1,138 @@
+"""Demand shocks: when they come, and the consumers that they bring."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.markets.bundles.settings import DRIFT_FACTOR, BundleSettings
+
+#: Random shocks can be any time apart, so `since_shock` stops at this many mean intervals.
+LONGEST_WAIT = 8.0
+
+_NEXT_SHOCK, _TASTES, _WAIT, _DRIFT = range(4)
+_DRIFT_LIMIT = math.log(DRIFT_FACTOR)
+
+
+class Population(NamedTuple):
+    """The consumers of each lane, from one shock to the next."""
+
+    reach: Floats  #: (consumers, lanes) kN, ascending in each lane
+    keys: Keys  #: the stream that drew them
+    log_drift: Floats  #: the log of the factor by which `k_max` has drifted
+    age: Ints  #: periods that they have played
+    lifetime: Ints  #: periods that they will have played when the next shock comes
+
+    @classmethod
+    def empty(cls, consumers: int, lanes: int) -> "Population":
+        age, lifetime = np.zeros(lanes, np.int64), np.zeros(lanes, np.int64)
+        keys = np.zeros(lanes, np.uint64)
+        return cls(np.ones((consumers, lanes)), keys, np.zeros(lanes), age, lifetime)
+
+
+def shock_rules(settings: BundleSettings) -> tuple[float, int, bool, float]:
+    """The settings that the kernels below take after a population's arrays."""
+    top_reach = settings.k_max * settings.articles
+    return top_reach, settings.shock_interval, settings.shock_timing == "random", settings.drift
+
+
+@inline
+def reflect(log_drift: float) -> float:
+    """Fold a value back between the limits of the drift, as often as it takes."""
+    return _DRIFT_LIMIT - abs((log_drift + _DRIFT_LIMIT) % (4 * _DRIFT_LIMIT) - 2 * _DRIFT_LIMIT)
+
+
+@inline
+def _draw_tastes(reach: Floats, lane: int, key: np.uint64, top_reach: float) -> None:
+    """Uniform draws, already sorted: running sums of exponential gaps, over their total."""
+    consumers, total = len(reach), 0.0
+    for consumer in range(consumers):
+        total -= math.log(uniform(key, consumer))
+        reach[consumer, lane] = total
+    stretch = top_reach / (total - math.log(uniform(key, consumers)))
+    for consumer in range(consumers):
+        reach[consumer, lane] *= stretch
+
+
+@inline
+def _draw_lifetime(key: np.uint64, interval: int, at_random: bool) -> int:
+    """A chance of `1 / interval` each period makes the wait geometric."""
+    if not at_random or interval == 1:
+        return interval
+    return 1 + int(math.log(uniform(key, _WAIT)) / math.log1p(-1.0 / interval))
+
+
+@lean_kernel
+def first_consumers(
+    lanes: Ints,
+    episode_keys: Keys,
+    reach: Floats,
+    keys: Keys,
+    log_drift: Floats,
+    age: Ints,
+    lifetime: Ints,
+    top_reach: float,
+    interval: int,
+    at_random: bool,
+) -> None:
+    for lane in lanes:
+        keys[lane], log_drift[lane], age[lane] = episode_keys[lane], 0.0, 0
+        lifetime[lane] = _draw_lifetime(keys[lane], interval, at_random)
+        _draw_tastes(reach, lane, fork(keys[lane], _TASTES), top_reach)
+
+
+@lean_kernel
+def pass_period(
+    context: Floats32,
+    reach: Floats,
+    keys: Keys,
+    log_drift: Floats,
+    age: Ints,
+    lifetime: Ints,
+    top_reach: float,
+    interval: int,
+    at_random: bool,
+    drift: float,
+) -> None:
+    """Age every lane's consumers, replace those whose time is up, and signal it if allowed."""
+    due = 0
+    for lane in range(age.size):
+        age[lane] += 1
+        due += age[lane] >= lifetime[lane]
+    for lane in range(age.size if due else 0):
+        if age[lane] >= lifetime[lane]:
+            key = keys[lane] = fork(keys[lane], _NEXT_SHOCK)
+            top = top_reach
+            if drift:
+                log_drift[lane] = reflect(log_drift[lane] + drift * normal(key, _DRIFT))
+                top *= math.exp(log_drift[lane])
+            age[lane], lifetime[lane] = 0, _draw_lifetime(key, interval, at_random)
+            _draw_tastes(reach, lane, fork(key, _TASTES), top)
+    since_shock, per_interval = context.flat, 1.0 / interval
+    for lane in range(context.size):
+        since_shock[lane] = min(age[lane] * per_interval, LONGEST_WAIT)
+
+
+def typical_reach(settings: BundleSettings, consumers: int) -> Floats:
+    """Evenly spaced quantiles of the reach of all the consumers that episodes bring."""
+    levels = (np.arange(consumers) + 0.5) / consumers
+    top_reach = settings.k_max * settings.articles
+    if not settings.drift:
+        return top_reach * levels
+
+    from scipy.special import ndtri
+
+    grid = (np.arange(64) + 0.5) / 64
+    shocks = grid * settings.horizon / settings.shock_interval
+    if settings.shock_timing == "periodic":
+        shocks = np.floor(shocks)
+    # A reflected walk is distributed as the free walk, reflected once at its end.
+    walks = settings.drift * np.outer(np.sqrt(shocks), ndtri(grid))
+    tops = np.sort([top_reach * math.exp(reflect(walk)) for walk in walks.flat])
+    # A mixture of uniforms has a distribution function that is linear between their tops.
+    density = np.cumsum(1.0 / tops[::-1])[::-1] / tops.size
+    below = np.cumsum(density * np.diff(tops, prepend=0.0))
+    return np.interp(levels, np.r_[0.0, below], np.r_[0.0, tops])
