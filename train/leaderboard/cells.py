@@ -1,0 +1,158 @@
+"""The units of work. Each is played on a worker, and its result is stored under its key."""
+
+import random
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pricing_gym.core import rollout, seeds
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.policies import as_policy
+from pricing_gym.core.registry import Blueprint, blueprint
+from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.simulation import Simulation
+from pricing_train.leaderboard.curves import Curves
+from pricing_train.leaderboard.entrants import Player
+from pricing_train.leaderboard.sources import digest, suite_digest
+
+Json = dict[str, Any]
+
+MOST_DUEL_EPISODES = 200
+
+
+@dataclass
+class Stage:
+    """A task as it travels."""
+
+    key: str
+    env_id: str
+    settings: dict[str, Any]
+    episodes: int
+    #: Its pool of opponents, which may be stored agents. Empty in a monopoly.
+    opponents: list[Player]
+    #: The digest of our code, for a worker that has an installation of its own.
+    suite: str | None
+
+    @contextmanager
+    def opened(self) -> Iterator[Blueprint]:
+        market = blueprint(self.env_id, self.settings)
+        if not self.opponents:
+            yield market
+            return
+        with ExitStack() as stack:
+            makers = [stack.enter_context(opponent.opened()) for opponent in self.opponents]
+            pool = [make(PolicySeat(market, seller=1), 0) for make in makers]
+            opponent = pool if isinstance(market.settings.opponent, tuple) else pool[0]
+            yield blueprint(self.env_id, {**self.settings, "opponent": opponent})
+
+
+@dataclass
+class Cell(ABC):
+    stage: Stage
+    players: tuple[Player, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return digest(type(self).__name__, self.stage.key, [one.key for one in self.players])
+
+    @abstractmethod
+    def play(self, market: Blueprint, episode_seeds: range) -> Json: ...
+
+
+def play_cell(cell: Cell) -> Json:
+    if cell.stage.suite not in (None, suite_digest()):
+        raise InputError("the worker has other versions of Pricing Gym, NumPy, Numba or SciPy")
+    with cell.stage.opened() as market:
+        return cell.play(market, seeds.LEADERBOARD_SEEDS[: cell.stage.episodes])
+
+
+class Ceilings(Cell):
+    """The ceiling of each episode."""
+
+    def play(self, market: Blueprint, episode_seeds: range) -> Json:
+        return {"ceilings": _finite("ceiling", rollout.ceilings(market, episode_seeds))}
+
+
+class Episodes(Cell):
+    """One player's return in each episode."""
+
+    def play(self, market: Blueprint, episode_seeds: range) -> Json:
+        unplayed = market.build()
+        follows_play = unplayed.ceiling_follows_play
+        returns, ceilings = np.zeros((2, len(episode_seeds)))
+        curves = Curves(unplayed)
+        seconds, decisions = 0.0, 0
+        with self.players[0].opened() as make:
+            for batch in rollout.batches(market, len(episode_seeds)):
+                batch_seeds = episode_seeds[batch]
+                _seed_global_generators(batch_seeds[0])
+                policy = make(PolicySeat(market), batch_seeds[0])
+                for period in rollout.play(policy, market, batch_seeds, track_ceiling=follows_play):
+                    returns[batch] += period.simulation.market.profit[0]
+                    ceilings[batch] += period.simulation.period_ceiling
+                    curves.watch(period, first_batch=batch.start == 0)
+                    if period.number > 0 or unplayed.horizon == 1:  # The first loads kernels.
+                        seconds += period.seconds
+                        decisions += len(batch_seeds)
+        return {
+            "returns": _finite("return", returns),
+            "ceilings": _finite("ceiling", ceilings) if follows_play else None,
+            "seconds_per_decision": seconds / decisions,
+            "curves": curves.summary(),
+        }
+
+
+class Duel(Cell):
+    """The first player as seller 0, and the second as every other seller."""
+
+    def play(self, market: Blueprint, episode_seeds: range) -> Json:
+        episode_seeds = episode_seeds[:MOST_DUEL_EPISODES]
+        batches = rollout.batches(market, len(episode_seeds))
+        returns = np.hstack([self._returns(market, episode_seeds[batch]) for batch in batches])
+        own, rival = returns[0], returns[1:].mean(axis=0)
+        return {
+            "mean_return": float(own.mean()),
+            "rival_mean_return": float(rival.mean()),
+            "wins": float((np.sign(own - rival).mean() + 1) / 2),  # A tie is half a win.
+        }
+
+    def _returns(self, market: Blueprint, episode_seeds: range) -> Floats:
+        simulation = Simulation(market, len(episode_seeds), rivals=False)
+        simulation.seed(episode_seeds)
+        simulation.reset()
+        returns = np.zeros_like(simulation.market.profit)
+        with ExitStack() as stack:
+            sellers = []
+            for seller in range(simulation.market.sellers):
+                make = stack.enter_context(self.players[min(seller, 1)].opened())
+                seat, seed = PolicySeat(market, seller), episode_seeds[seller:].start
+                _seed_global_generators(seed)
+                policy = as_policy(make(seat, seed), seat, seed)
+                keys = seeds.policy_keys(simulation.episode_keys, seller)
+                sellers.append((policy, policy.start(keys)))
+            while simulation.periods_left:
+                for seller, (policy, memory) in enumerate(sellers):
+                    simulation.post(policy.act(simulation.observations[seller], memory), seller)
+                simulation.step()
+                returns += simulation.market.profit
+        return returns
+
+
+def _seed_global_generators(seed: int) -> None:
+    """A user's policy may draw from these, and a resumed run must give the same results."""
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed)
+
+
+def _finite(name: str, values: Floats) -> list[float]:
+    if not np.isfinite(values).all():
+        raise InputError(f"the {name} of episode {np.isfinite(values).argmin()} is not finite")
+    return values.tolist()

@@ -1,0 +1,186 @@
+"""From a `--policy` argument to something that a worker can play."""
+
+import functools
+import inspect
+import pkgutil
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from pricing_baselines.agents import shipped, stored
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.policies import GROUP, make_policy, policy_factory, policy_names
+from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.seat import PolicySeat, Seat
+from pricing_train.cluster import Parcel, pack, unpack
+from pricing_train.leaderboard.sources import Source, digest, module_digest, own_source
+
+AGENT = "ppo"
+#: From a seat and a seed to what `as_policy` takes.
+Maker = Callable[[Seat, int], Any]
+
+
+class Player(ABC):
+    """One policy, with all that a worker needs to play it."""
+
+    #: Changes whenever its play might.
+    key: str
+
+    @abstractmethod
+    def opened(self) -> AbstractContextManager[Maker]: ...
+
+
+@dataclass
+class Installed(Player):
+    key: str
+    name: str
+
+    def opened(self) -> AbstractContextManager[Maker]:
+        return nullcontext(lambda seat, seed: self.name)
+
+
+@dataclass
+class StoredAgent(Player):
+    key: str
+    file_name: str
+    files: Parcel
+
+    @contextmanager
+    def opened(self) -> Iterator[Maker]:
+        with tempfile.TemporaryDirectory() as folder:
+            unpack(self.files, Path(folder))
+            path = Path(folder, self.file_name)
+            if _is_zip(path):  # The user named it, so in a duel it may take a rival's seat too.
+                yield lambda seat, seed: make_policy(path, PolicySeat(seat._blueprint))
+            else:
+                yield lambda seat, seed: path
+
+
+@dataclass
+class Imported(Player):
+    key: str
+    target: str
+    source: Source | None
+
+    @contextmanager
+    def loaded(self) -> Iterator[Any]:
+        with self.source.importable() if self.source else nullcontext():
+            yield pkgutil.resolve_name(self.target)
+
+    @contextmanager
+    def opened(self) -> Iterator[Maker]:
+        with self.loaded() as factory:
+            yield functools.partial(_construct, factory)
+
+
+@dataclass
+class Entrant:
+    """A row of the leaderboard."""
+
+    name: str
+    kind: str
+    #: One player for each training seed. It raises `InputError` for a market that does not fit.
+    players: Callable[[Blueprint], list[Player]]
+    #: True for a sweep over seeds, in which no run was chosen beforehand.
+    sweep: bool = False
+
+
+def entrant(text: str, *, travels: bool) -> Entrant:
+    """A policy's name, a run folder, or `module:Class`, which runs code and so is only typed."""
+    if text not in policy_names() and ":" in text and not Path(text).exists():
+        return _imported(text, travels)
+    return named_or_stored(text)
+
+
+def named_or_stored(text: str) -> Entrant:
+    if text == AGENT:
+        return Entrant(text, "agent", _shipped)
+    if text not in policy_names() and text and Path(text).exists():
+        runs = stored.seed_folders(text)
+        return Entrant(text, "agent", functools.partial(_agents, runs or [Path(text)]), bool(runs))
+    try:
+        factory = policy_factory(text)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the policy {text!r} cannot be loaded: {error}") from None
+    entry = entry_points(group=GROUP)[text]
+    player = Installed(digest(text, entry.value, module_digest(entry.module)), text)
+    kind = getattr(factory, "kind", None)
+    if kind not in ("reference", "agent"):
+        kind = "paper" if getattr(factory, "paper", None) else "user"
+    return Entrant(text, kind, functools.partial(_if_it_fits, factory, player))
+
+
+def _if_it_fits(factory: Any, player: Player, market: Blueprint) -> list[Player]:
+    try:
+        reason = factory.misfit(market.build()) if hasattr(factory, "misfit") else None
+    except Exception as error:
+        reason = f"its misfit raised {type(error).__name__}: {error}"
+    if reason:
+        raise InputError(str(reason))
+    return [player]
+
+
+def _shipped(market: Blueprint) -> list[Player]:
+    found = shipped.find(market.build())
+    if found is None:
+        raise InputError(shipped.why_none_fits(market.build()))
+    return _agents(sorted(found.exports, key=lambda path: path != found.median), market)
+
+
+def _agents(paths: list[Path], market: Blueprint) -> list[Player]:
+    players: list[Player] = []
+    for path in paths:
+        make_policy(path, PolicySeat(market))  # It refuses a market that it does not fit.
+        main, *others = (path,) if _is_zip(path) else stored.export_files(path)
+        files = pack(main.parent, [main, *others])
+        players.append(StoredAgent(digest(list(files.values())), main.name, files))
+    return players
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
+
+
+def _imported(text: str, travels: bool) -> Entrant:
+    module, _, attribute = text.rpartition(":")
+    folder = Path.cwd()
+    if module.endswith(".py"):
+        if not Path(module).is_file():
+            raise InputError(f"cannot load {text}: there is no file {module}")
+        folder, module = Path(module).resolve().parent, Path(module).stem
+    if not all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
+        raise InputError(f"{text!r} is not a policy's name, a run folder or module:Class")
+    source = own_source(module, folder)
+    player = Imported("", f"{module}:{attribute}", source)
+    try:
+        with player.loaded() as factory:
+            if not (hasattr(factory, "predict") or callable(factory)):
+                raise TypeError("it is not a class with predict")
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from None
+    player.key = digest(player.target, source.files if source else module_digest(module))
+    if source and travels:
+        player.source = source._replace(root=None)
+    return Entrant(text, "user", functools.partial(_if_it_fits, factory, player))
+
+
+def _construct(factory: Any, seat: Seat, seed: int) -> Any:
+    """Call `factory(env, seed=seed)`, less whichever of the two it does not ask for."""
+    if hasattr(factory, "predict") and not isinstance(factory, type):
+        return factory
+    parameters = inspect.signature(factory).parameters
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    keywords: dict[str, Any] = {"seed": seed} if takes_any or "seed" in parameters else {}
+    first = next(iter(parameters.values()), None)
+    if first is not None and first.kind not in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
+        required = first.default is first.empty and first.name != "seed"
+        if required or first.name == "env":
+            return factory(seat, **keywords)
+    return factory(**keywords, **({"env": seat} if "env" in parameters else {}))

@@ -1,0 +1,67 @@
+"""How figures and tasks are worded, alike on the terminal, in Markdown and on the page."""
+
+import json
+import math
+
+from pricing_train.leaderboard.cells import Json
+
+MISSING = "–"
+_DIGITS = 5
+_TIME_UNITS = (1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")
+
+
+def score(value: float | None) -> str:
+    if value is None:
+        return MISSING
+    return f"{value:z,.{3 if abs(value) < 10 else 1 if abs(value) < 1000 else 0}f}"
+
+
+def interval(row: Json, name: str = "score") -> str:
+    if row[name] is None:
+        return MISSING
+    return f"{score(row[f'{name}_low'])} to {score(row[f'{name}_high'])}"
+
+
+def money(value: float | None, task: Json) -> str:
+    """With the same decimals throughout a task, whose unit may be of any size."""
+    if value is None:
+        return MISSING
+    size = abs(task["mean_ceiling"] or value) or 1.0
+    return f"{value:z,.{max(0, _DIGITS - 1 - math.floor(math.log10(size)))}f}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return MISSING
+    size, unit = next((one for one in _TIME_UNITS if seconds >= one[0]), _TIME_UNITS[-1])
+    return f"{seconds / size:.{1 if seconds < 10 * size else 0}f} {unit}"
+
+
+def caption(task: Json) -> str:
+    """What was played, in one line."""
+    parts = [f"{task['episodes']:,} episodes"]
+    for name, value in task["changed_settings"].items():
+        parts.append(f"{name}={value if isinstance(value, str) else json.dumps(value)}")
+    if task["mean_ceiling"] is not None:
+        ceiling = f"ceiling {money(task['mean_ceiling'], task)}"
+        if task["ceiling_follows_play"]:
+            ceiling += " (the best response in the episodes of best-fixed)"
+        elif task["ceiling_is_bound"]:
+            ceiling += " (an upper bound)"
+        parts.append(ceiling)
+    return ", ".join(parts)
+
+
+def remarks(task: Json) -> list[str]:
+    """Whatever is missing from a task's results, and why."""
+    failed = {row["policy"] for row in task["rows"] if row["error"]}
+    unexplained = [
+        duel
+        for duel in task["duels"]
+        if duel["error"] and failed.isdisjoint((duel["policy"], duel["rival"]))
+    ]
+    return [
+        *([task["note"]] if task["note"] else []),
+        *(f"{name} was skipped: {reason}" for name, reason in task["skipped"].items()),
+        *(f"{one['policy']} against {one['rival']} failed: {one['error']}" for one in unexplained),
+    ]

@@ -1,0 +1,80 @@
+"""The page: one file of HTML that holds its own style, script and data."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from pricing_train.leaderboard import figures
+from pricing_train.leaderboard.cells import MOST_DUEL_EPISODES, Json
+from pricing_train.leaderboard.plan import BEST_FIXED
+
+_TEMPLATES = Path(__file__).parent / "templates"
+#: The scores at the two ends of a bar.
+_BAR_RANGE = -0.5, 1.1
+#: Okabe and Ito's palette and Tol's, which stay distinct for colour-blind readers.
+_COLOURS = {
+    "paper": ("#0072B2", "#56B4E9", "#009E73", "#7B61C9", "#999933", "#44AA99", "#6677DD"),
+    "agent": ("#D55E00", "#E69F00", "#A6611A"),
+    "user": ("#CC3399", "#AA4499", "#EE7788"),
+    "reference": ("#8B5E3C",),
+}
+_REFERENCES = {
+    "oracle": ("var(--ink)", "5 4"),
+    BEST_FIXED: ("#8A93A3", "5 4"),
+    "hill-climb": ("#8A93A3", ""),
+    "random": ("#B8BEC9", "2 3"),
+}
+
+
+def html(results: Json) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters["along_bar"] = _along_bar
+    return environment.get_template("page.html").render(
+        results=results,
+        figures=figures,
+        lines=[_lines(task) for task in results["tasks"]],
+        leaders=[_leaders(task) for task in results["tasks"]],
+        duels=[_duels(task) for task in results["tasks"]],
+        duel_episodes=MOST_DUEL_EPISODES,
+    )
+
+
+def _along_bar(score: float) -> float:
+    """In percent."""
+    low, high = _BAR_RANGE
+    return round(100 * min(max((score - low) / (high - low), 0.0), 1.0), 1)
+
+
+def _leaders(task: Json) -> dict[str, Json]:
+    """The best row of each kind that is not a reference."""
+    scored = [row for row in task["rows"] if row["score"] is not None]
+    return {row["kind"]: row for row in reversed(scored) if row["kind"] != "reference"}
+
+
+def _duels(task: Json) -> dict[tuple[str, str], Json]:
+    return {(duel["policy"], duel["rival"]): duel for duel in task["duels"]}
+
+
+def _lines(task: Json) -> list[dict[str, Any]]:
+    """What the script draws. The best of each kind is shown at first, so that lines stay few."""
+    colours = {kind: itertools.cycle(palette) for kind, palette in _COLOURS.items()}
+    lines, kinds = [], set()
+    for row in task["rows"]:
+        if row["error"] is None:
+            name, kind = row["policy"], row["kind"]
+            colour, dash = _REFERENCES.get(name) or (next(colours[kind]), "")
+            best = kind not in kinds and kind != "reference"
+            shown = best or kind == "user" or name in ("oracle", BEST_FIXED)
+            kinds.add(kind)
+            look = {"colour": colour, "dash": dash, "shown": shown}
+            lines.append({"name": name, "zero": name == BEST_FIXED, **look, **row["curves"]})
+    return lines

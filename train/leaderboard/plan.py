@@ -1,0 +1,129 @@
+"""Which cells a leaderboard needs: its tasks, against the policies that fit each."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.policies import make_policy, policy_names
+from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.seat import PolicySeat
+from pricing_train.leaderboard.cells import Ceilings, Cell, Duel, Episodes, Stage
+from pricing_train.leaderboard.entrants import Entrant, Player, entrant, named_or_stored
+from pricing_train.leaderboard.sources import digest, module_digest, suite_digest
+from pricing_train.tasks import Task, frozen_task_names, load_task
+
+#: The zero of the score, which therefore always plays.
+BEST_FIXED = "best-fixed"
+
+
+@dataclass
+class Contest:
+    """One task and its cells."""
+
+    task: Task
+    entrants: list[Entrant]
+    #: None where the ceiling follows the play.
+    ceilings: Cell | None
+    #: For each policy, one cell for each training seed.
+    episodes: dict[str, list[Cell]]
+    duels: dict[tuple[str, str], Cell]
+    #: Why each of the other policies does not fit.
+    skipped: dict[str, str]
+
+    def cells(self) -> Iterator[Cell]:
+        if self.ceilings is not None:
+            yield self.ceilings
+        for cells in self.episodes.values():
+            yield from cells
+        yield from self.duels.values()
+
+
+def load_tasks(
+    sources: Sequence[str], overrides: Mapping[str, Any], episodes: int | None
+) -> list[Task]:
+    """These tasks, or every frozen one."""
+    tasks: dict[str, Task] = {}
+    for source in dict.fromkeys(sources or frozen_task_names()):
+        try:
+            task = load_task(source, overrides)
+        except InputError as error:
+            raise (error if source in str(error) else InputError(f"{source}: {error}")) from None
+        name = source if task.name in tasks else task.name
+        if name in tasks:
+            raise InputError(f"two tasks are named {name!r}; rename the file")
+        tasks[name] = task.model_copy(update={"name": name, "episodes": episodes or task.episodes})
+    return list(tasks.values())
+
+
+def plan(tasks: Sequence[Task], policies: Sequence[str], *, travels: bool) -> list[Contest]:
+    """With no `policies`, every installed one. `travels` if the workers cannot see our disk."""
+    if not policies:
+        installed = list(_installed())
+        contests = [_contest(task, installed, travels) for task in tasks]
+        for contest in contests:
+            contest.skipped.clear()
+        return contests
+    entrants = [entrant(text, travels=travels) for text in dict.fromkeys([BEST_FIXED, *policies])]
+    contests = [_contest(task, entrants, travels) for task in tasks]
+    for name in policies:
+        if all(name in contest.skipped for contest in contests):
+            where = tasks[0].name if len(tasks) == 1 else f"any task, such as {tasks[0].name}"
+            reason = contests[0].skipped[name]
+            raise InputError(f"the policy {name!r} does not fit {where}: {reason}")
+    return contests
+
+
+def _installed() -> Iterator[Entrant]:
+    for name in policy_names():
+        try:
+            yield named_or_stored(name)
+        except InputError as error:  # One package's broken entry point must not stop the rest.
+            warnings.warn(str(error), stacklevel=1)
+
+
+def _contest(task: Task, entrants: Sequence[Entrant], travels: bool) -> Contest:
+    blueprint = task.blueprint()
+    market, stage = blueprint.build(), _stage(task, travels)
+    players, skipped = {}, {}
+    for one in entrants:
+        try:
+            players[one.name] = one.players(blueprint)
+        except InputError as error:
+            skipped[one.name] = str(error)
+    rivals = list(players) if market.sellers > 1 else []
+    return Contest(
+        task,
+        [one for one in entrants if one.name in players],
+        None if market.ceiling_follows_play else Ceilings(stage),
+        {name: [Episodes(stage, (one,)) for one in seeds] for name, seeds in players.items()},
+        {(a, b): Duel(stage, (players[a][0], players[b][0])) for a in rivals for b in rivals},
+        skipped,
+    )
+
+
+def _stage(task: Task, travels: bool) -> Stage:
+    blueprint = task.blueprint()
+    market = blueprint.build()
+    try:
+        opponents = _opponents(blueprint) if market.sellers > 1 else []
+    except InputError as error:
+        raise InputError(f"the opponent in {task.name} cannot play: {error}") from None
+    code = suite_digest(), module_digest(type(market).__module__)
+    content = task.env_id, blueprint.settings.fingerprint(), task.episodes
+    key = digest(code, content, [opponent.key for opponent in opponents])
+    suite = suite_digest() if travels else None
+    return Stage(key, task.env_id, task.settings, task.episodes, opponents, suite)
+
+
+def _opponents(blueprint: Blueprint) -> list[Player]:
+    """As in `Rivals`, an opponent is made for the market with the default opponent."""
+    settings = blueprint.settings
+    default = {"opponent": type(settings).model_fields["opponent"].default}
+    theirs = blueprint._replace(settings=settings.model_copy(update=default))
+    for name in settings.opponents:
+        if name not in policy_names():
+            # A rival's seat refuses a .zip, which can run code, and anyone may have written a task.
+            make_policy(name, PolicySeat(theirs, seller=1))
+    return [named_or_stored(name).players(theirs)[0] for name in settings.opponents]
