@@ -1,0 +1,173 @@
+"""Dates as people write them. A fit needs only their order, so period numbers do as well."""
+
+import functools
+import math
+import re
+import unicodedata
+import warnings
+from datetime import UTC, date, datetime
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+from dateutil import parser
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.errors import InputError
+from pricing_train.sales.cells import Column
+from pricing_train.sales.request import DateOrder
+from pricing_train.sales.wording import plain, quoted
+
+_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
+_DAY_ZERO = datetime(1899, 12, 30)  # A spreadsheet's, so that its serial numbers are days too.
+_CLOCK = re.compile(r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?.*$")
+_PERIOD_NUMBER = re.compile(r"(?:(?:week|wk|w|day|month|period|p) ?)?(-?\d+(?:\.\d+)?)")
+_THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/. 年년]) ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일]?")
+_PART_OF_YEAR = (
+    re.compile(r"(?P<year>\d{4})[-/. 年]?(?P<kind>[qwm]?)(?P<part>\d\d?)月?"),
+    re.compile(r"(?P<kind>[qwm]?)(?P<part>\d\d?)[-/. ](?P<year>\d{4})"),
+)
+#: Rounded down, so that the last part stays within its year. A bare part may be a week.
+_DAYS_IN = {"q": 91.0, "m": 30.0, "w": 6.8, "": 6.8}
+_OTHER_MONTH_NAMES = (
+    "januar janvier janv enero ene gennaio gen janeiro januari",
+    "februar fevrier fevr fev febrero febbraio fevereiro februari",
+    "marz mrz mars marzo marco maart mrt",
+    "avril avr abril abr aprile",
+    "mai mayo maggio mag maio mei",
+    "juni juin junio giugno giu junho",
+    "juli juillet juil julio luglio lug julho",
+    "aout agosto ago augustus",
+    "septembre septiembre settembre set setembro",
+    "oktober okt octobre octubre ottobre ott outubro out",
+    "novembre noviembre novembro",
+    "dezember dez decembre diciembre dic dicembre dezembro",
+)
+
+
+class _Names(parser.parserinfo):
+    JUMP = [*parser.parserinfo.JUMP, "de"]  # noqa: RUF012
+    MONTHS = [  # noqa: RUF012
+        (*english, *others.split())
+        for english, others in zip(parser.parserinfo.MONTHS, _OTHER_MONTH_NAMES, strict=True)
+    ]
+
+
+_PARSER = parser.parser(_Names())
+
+
+def read_dates(column: Column, order: DateOrder | None) -> Floats:
+    """A number for each row that rises with its date, or NaN."""
+    readings = np.empty((len(column.distinct), len(_ORDERS)))
+    for code, cell in enumerate(column.distinct):
+        readings[code] = _readings(cell)
+    chosen = _evident_order(column, readings) if order is None else _ORDERS.index(order)
+    return column.per_row(readings[:, chosen])
+
+
+def _evident_order(column: Column, readings: Floats) -> int:
+    """The order of day, month and year that reads the most cells, if it is the only one."""
+    valid = np.isfinite(readings)
+    if not valid.any():
+        return 0
+    counts = valid.sum(axis=0)
+    spans = [np.ptp(readings[valid[:, i], i]) if counts[i] else 0 for i in range(len(_ORDERS))]
+    best = [i for i in range(len(_ORDERS)) if counts[i] == counts.max()]
+    # Taking the day of 31/01/24 for its year scatters the dates over decades.
+    decade, shortest = 3652, min(spans[i] for i in best)
+    first, *rivals = (i for i in best if spans[i] < 2 * shortest + decade)
+    for rival in rivals:
+        ranks = np.argsort(readings[:, [first, rival]], axis=0, kind="stable")
+        if (ranks[:, 0] != ranks[:, 1]).any():
+            code = int(np.argmax(valid[:, first] & (readings[:, first] != readings[:, rival])))
+            raise InputError(
+                f"{column.place(code)} can be read in two ways; say which with "
+                f"--date-order {_ORDERS[first]} or --date-order {_ORDERS[rival]}"
+            )
+    day_first, month_first = valid[:, 0] & ~valid[:, 1], valid[:, 1] & ~valid[:, 0]
+    if _ORDERS[first] != "ymd" and day_first.any() and month_first.any():
+        raise InputError(
+            f"{column.place(int(np.argmax(month_first)))} has the month first, but "
+            f"{quoted(column.distinct[np.argmax(day_first)])} the day; "
+            "say which is right with --date-order dmy or --date-order mdy"
+        )
+    return first
+
+
+def _readings(cell: Any) -> float | Floats:
+    """Days since `_DAY_ZERO`: one number, or one for each of `_ORDERS`."""
+    if hasattr(cell, "to_timestamp"):  # A pandas Period.
+        cell = cell.to_timestamp()
+    if isinstance(cell, date):
+        return _days(cell)
+    if isinstance(cell, str) and cell[4:5] == "-" and len(cell) >= len("2024-01-31"):
+        try:
+            return _days(datetime.fromisoformat(cell))
+        except ValueError:
+            pass
+    if isinstance(cell, Real) and not math.isfinite(cell):
+        return math.nan
+    text = unicodedata.normalize("NFKC", plain(cell)).lower()
+    clock = _CLOCK.search(text)
+    if clock is None:
+        return _day(text)
+    hour, minute, second, half = clock.groups()
+    hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    return (
+        _day(text[: clock.start()]) + (3600 * hours + 60 * int(minute) + float(second or 0)) / 86400
+    )
+
+
+@functools.lru_cache(maxsize=2**14)
+def _day(text: str) -> float | Floats:
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        return _calendar_day(text[:4], text[4:6], text[6:])
+    if parts := _THREE_NUMBERS.fullmatch(text):
+        first, mark, second, third = parts.groups()
+        year_first = _calendar_day(first, second, third)
+        if len(first) > 2:
+            return year_first
+        month_first = math.nan if mark == "." else _calendar_day(third, first, second)
+        return np.array([_calendar_day(third, second, first), month_first, year_first])
+    if re.fullmatch(r"\d\d?\.(19|20)\d\d", text) or not (number := _PERIOD_NUMBER.fullmatch(text)):
+        return _part_of_year(text) or _spelled_out(text)
+    return float(number[1])
+
+
+def _part_of_year(text: str) -> float | None:
+    """`2024-03`, `03/2024`, `2024Q1` or `2024-W05`."""
+    for pattern in _PART_OF_YEAR:
+        if parts := pattern.fullmatch(text):
+            elapsed = (int(parts["part"]) - 1) * _DAYS_IN[parts["kind"]]
+            return _calendar_day(parts["year"], "1", "1") + elapsed
+    return None
+
+
+def _spelled_out(text: str) -> float:
+    text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    text = re.sub(r"^([a-z]+)[-' ]+(\d\d)$", r"1 \1 \2", text)  # Jan-24 is a month.
+    no_year = datetime(4, 1, 1)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            moment = _PARSER.parse(text[:100], default=no_year, dayfirst=True, ignoretz=True)
+    except (ValueError, ArithmeticError):
+        return math.nan
+    return math.nan if moment.year == no_year.year else _days(moment)
+
+
+def _calendar_day(year: str, month: str, day: str) -> float:
+    try:
+        # Two-digit years are 1950 to 2049.
+        full_year = 1950 + (int(year) - 50) % 100 if len(year) <= 2 else int(year)
+        return _days(date(full_year, int(month), int(day)))
+    except ValueError:
+        return math.nan
+
+
+def _days(moment: date) -> float:
+    if not isinstance(moment, datetime):
+        return moment.toordinal() - _DAY_ZERO.toordinal()
+    zero = _DAY_ZERO if moment.tzinfo is None else _DAY_ZERO.replace(tzinfo=UTC)
+    if type(moment) is not datetime:  # A pandas Timestamp, whose own differences can overflow.
+        moment = datetime.combine(moment.date(), moment.timetz())
+    return (moment - zero).total_seconds() / 86400
