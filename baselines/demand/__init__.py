@@ -1,0 +1,1 @@
+"""Lobo and Boyd's pricing policies, all on one Bayesian posterior."""

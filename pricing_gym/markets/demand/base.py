@@ -1,0 +1,187 @@
+"""What the five demand markets share: one regression, stepped by one kernel."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.market import Entry, Market
+from pricing_gym.markets.demand import dynamics, optimum
+from pricing_gym.markets.demand.dynamics import COVARIATE_BOUND, QUANTITY_BOUND
+from pricing_gym.markets.demand.regression import LEVEL, SLOPE, Covariates, PriceAxis, Prior
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricing_gym.core.viewer import Trace
+
+#: The reward scale is raised until the worst price in the range loses at most about this much.
+_WORST_REWARD = 10.0
+_REWARD_BOUND = 100.0
+_SCALES = (1e-100, 1e100)
+_GRID = np.linspace(-1.0, 1.0, 41)
+
+
+class DemandMarket(Market[Any]):
+    """Lanes of the regression in `regression`. A subclass gives the prior and names the results.
+
+    Attributes:
+        coefficients: `(sellers, lanes, products, regressors)` the hidden demand curves.
+        drift: the sd of each period's step in the level and in the slope's coefficient.
+        quantity_centre, quantity_scale: a response is observed as `(response - centre) / scale`.
+    """
+
+    deadline = True
+
+    def __init__(
+        self,
+        settings: Any,
+        lanes: int,
+        axis: PriceAxis,
+        prior: Prior,
+        *,
+        sellers: int = 1,
+        drift: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        self.axis, self.prior, self.drift = axis, prior, drift
+        self.products = products = len(prior.mean)
+        self.covariates = Covariates.of(settings)
+        with np.errstate(all="ignore"):
+            self.quantity_centre, self.quantity_scale, reward_scale = self._scales(settings)
+        if not all(_SCALES[0] < one < _SCALES[1] for one in (self.quantity_scale, reward_scale)):
+            raise InputError(
+                "demand under this prior (prior_mean, prior_cov, min_slope and noise) is too "
+                "large or too small to compute with over price_range"
+            )
+        covariates = _entries("covariate", range(settings.covariates), COVARIATE_BOUND)
+        numbers = range(products) if products > 1 else None
+        quantities = _entries("quantity", numbers, QUANTITY_BOUND)
+        super().__init__(
+            settings,
+            lanes,
+            horizon=settings.horizon,
+            parameter_names=[entry.name for entry in _entries("price", numbers, 1.0)],
+            reward_scale=reward_scale,
+            reward_range=(-_REWARD_BOUND, _REWARD_BOUND),
+            outcomes=[
+                *(quantities if settings.observe == "sales" else []),
+                *_entries("rival_price", range(1, sellers), 1.0),
+                *covariates,
+            ],
+            context=covariates,
+            sellers=sellers,
+        )
+        self.coefficients = np.zeros((sellers, lanes, *prior.mean.shape))
+        self._all_lanes = np.arange(lanes)
+        self._has_covariates = bool(covariates)
+        self._cutoff = prior.cutoff
+        self.pricing = (axis.logarithmic, axis.middle, axis.half_width, settings.cost)
+        self._constants = (
+            *self.pricing,
+            settings.noise,
+            settings.discount,
+            self.quantity_centre,
+            1.0 / self.quantity_scale,
+        )
+
+    def _scales(self, settings: Any) -> tuple[float, float, float]:
+        """The centre and scale of responses, and the scale of profit, under the prior."""
+        prior, own = self.prior, slice(SLOPE, SLOPE + self.products)
+        curve = prior.likeliest[0]
+        unforeseen = settings.noise + sum(self.drift) * np.sqrt(settings.horizon)
+        reach = np.abs(curve[SLOPE:]).sum() + prior.sds.sum() + unforeseen
+
+        responses = curve[LEVEL] + curve[own].sum() * _GRID
+        doubt = np.linalg.norm(prior.root[LEVEL] + np.outer(_GRID, prior.root[own].sum(0)), axis=1)
+        doubt += np.abs(curve[own.stop :]).sum() + prior.sds[own.stop :].sum() + unforeseen
+        if self.axis.logarithmic:
+            quantities, extremes = np.exp(responses), np.exp(responses + doubt)
+        else:
+            quantities, extremes = responses, np.abs(responses) + doubt
+        margins = self.axis.prices(_GRID) - settings.cost
+        best, worst = (margins * quantities).max(), (np.abs(margins) * extremes).max()
+        return float(curve[LEVEL]), float(reach), self.products * max(best, worst / _WORST_REWARD)
+
+    def encode(self, parameters: Floats) -> Floats:
+        return self.axis.actions(parameters)
+
+    def decode(self, actions: Floats) -> Floats:
+        return np.clip(self.axis.prices(actions), *self.settings.price_range)
+
+    def reset(self, lanes: Ints) -> None:
+        self._draw_curves(lanes)
+        if self._has_covariates:
+            self._draw_covariates(lanes, ahead=0)
+
+    def _draw_curves(self, lanes: Ints) -> None:
+        prior = self.prior
+        dynamics.draw_curves(
+            lanes, self.keys, self.coefficients, prior.mean, prior.root, self._cutoff
+        )
+
+    def _draw_covariates(self, lanes: Ints, ahead: int) -> None:
+        root = self.covariates.root
+        dynamics.draw_covariates(lanes, self.keys, self.period, ahead, root, self.context)
+
+    def step(self, actions: Floats) -> None:
+        dynamics.sell(
+            actions,
+            self.profit,
+            self.outcomes,
+            self.coefficients,
+            self.context,
+            self.keys,
+            self.period,
+            *self._constants,
+        )
+        if self._has_covariates:
+            self._draw_covariates(self._all_lanes, ahead=1)
+
+    def best_responses(self, actions: Floats) -> Floats:
+        """Seller 0's full-information actions, given what the rivals post in `actions`."""
+        others = np.hstack([*actions[1:], self.context[0]], dtype=float)
+        return optimum.best_actions(self.coefficients[0], others, *self.pricing)
+
+    def optimal_actions(self) -> Floats:
+        return self.best_responses(np.zeros((self.sellers, self.lanes, self.products)))
+
+    def period_ceiling(self, actions: Floats) -> Floats:
+        """What the best response earns, with the very shock that the seller is about to meet."""
+        informed = actions.copy()
+        informed[0] = self.best_responses(actions)
+        profit, outcomes = np.empty_like(self.profit), np.empty_like(self.outcomes)
+        state = self.coefficients, self.context, self.keys, self.period
+        dynamics.sell(informed, profit, outcomes, *state, *self._constants)
+        return profit[0]
+
+    def best_on(self, curves: Floats) -> Floats:
+        """The best actions on one set of curves, with the other regressors at zero."""
+        others = np.zeros((1, curves.shape[1] - SLOPE - self.products))
+        return optimum.best_actions(curves[None], others, *self.pricing)[0]
+
+    def fixed_action_guesses(self) -> Floats:
+        return self.best_on(self.prior.likeliest)[None]
+
+    def joint_curves(self) -> Floats:
+        """`(lanes, all products, regressors)`, with every product's action in one order."""
+        return self.coefficients[0]
+
+    def hidden(self) -> dict[str, Any]:
+        curves = self.joint_curves()
+        priced = SLOPE + curves.shape[1]
+        h = -curves[..., SLOPE:priced] / self.axis.half_width
+        beta = curves[..., priced:] / self.covariates.sd
+        g = curves[..., LEVEL] + self.axis.middle * h.sum(-1)
+        g -= (beta * self.covariates.mean).sum(-1)
+        return {"g": g, "h": h} | ({"beta": beta} if self._has_covariates else {})
+
+    def draw(self, figure: "Figure", trace: "Trace") -> None:
+        from pricing_gym.markets.demand.picture import draw_market
+
+        draw_market(self, figure, trace)
+
+
+def _entries(name: str, numbers: range | None, bound: float) -> list[Entry]:
+    names = [name] if numbers is None else [f"{name}_{number}" for number in numbers]
+    return [Entry(one, -bound, bound) for one in names]

@@ -1,0 +1,186 @@
+"""Drawing demand curves, selling on them, and moving them.
+
+`coefficients` is `(sellers, lanes, products, regressors)`, in the terms of `regression`. A seller
+lists its rivals in turn from the one after it, so every seat sees the same kind of market.
+"""
+
+import math
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.markets.demand.matrices import cholesky
+from pricing_gym.markets.demand.regression import LEVEL, SLOPE
+
+_NOISE, _COVARIATES, _DRIFT, _CURVES = range(4)
+
+#: The bounds of a covariate, in sds, and of an observed quantity, in `quantity_scale`s.
+COVARIATE_BOUND = 6.0
+QUANTITY_BOUND = 20.0
+
+
+@inline
+def _normal_above(key: np.uint64, cutoff: float) -> float:
+    """A standard normal given that it exceeds `cutoff`, in two tries or fewer on average.
+
+    Section 5 redraws. In the tail that would never end, so there we use Robert's (1995)
+    exponential proposal, which has the same distribution.
+    """
+    attempt = 0
+    while cutoff <= 0.0:
+        draw = normal(key, attempt)
+        if draw > cutoff:
+            return draw
+        attempt += 1
+    overshoot = 2.0 / (cutoff + math.hypot(cutoff, 2.0))
+    while True:
+        excess = -math.log(uniform(key, attempt)) / (cutoff + overshoot)
+        if uniform(key, attempt + 1) < math.exp(-0.5 * (excess - overshoot) ** 2):
+            return cutoff + excess
+        attempt += 2
+
+
+@lean_kernel
+def draw_curves(
+    lanes: Ints, keys: Keys, coefficients: Floats, mean: Floats, root: Floats, cutoff: float
+) -> None:
+    """Draw each seller's one product from a prior whose first normal alone moves the slope."""
+    regressors = len(root)
+    for seller in range(len(coefficients)):
+        for lane in lanes:
+            key = fork(keys[lane], _CURVES + seller)
+            steepness = _normal_above(fork(key, 0), cutoff)
+            for row in range(regressors):
+                coefficients[seller, lane, 0, row] = mean[0, row] + root[row, 0] * steepness
+            for column in range(1, regressors):
+                draw = normal(key, column)
+                for row in range(regressors):
+                    coefficients[seller, lane, 0, row] += root[row, column] * draw
+
+
+@lean_kernel
+def draw_matrices(
+    lanes: Ints,
+    keys: Keys,
+    coefficients: Floats,
+    mean: Floats,
+    sds: Floats,
+    flattest: float,
+    scratch: Floats,
+) -> None:
+    """Draw independent coefficients, again until demand is steep enough in every direction."""
+    products, regressors = mean.shape
+    for lane in lanes:
+        key, curves, index = fork(keys[lane], _CURVES), coefficients[0, lane], 0
+        while True:
+            for product in range(products):
+                for column in range(regressors):
+                    draw = normal(key, index)
+                    curves[product, column] = mean[product, column] + sds[column] * draw
+                    index += 1
+            for row in range(products):
+                for column in range(row + 1):
+                    both = curves[row, SLOPE + column] + curves[column, SLOPE + row]
+                    scratch[row, column] = -0.5 * both
+                scratch[row, row] += flattest
+            if cholesky(scratch):
+                break
+
+
+@lean_kernel
+def draw_covariates(
+    lanes: Ints, keys: Keys, period: Ints, ahead: int, root: Floats, context: Floats32
+) -> None:
+    """Show every seller the covariates of `period + ahead`. Demand uses the rounded values."""
+    count = len(root)
+    for lane in lanes:
+        key, first = fork(keys[lane], _COVARIATES), (period[lane] + ahead) * count
+        for row in range(count):
+            value = 0.0
+            for column in range(row + 1):
+                if root[row, column] != 0.0:
+                    value += root[row, column] * normal(key, first + column)
+            context[:, lane, row] = min(max(value, -COVARIATE_BOUND), COVARIATE_BOUND)
+
+
+@lean_kernel
+def drift_curves(
+    keys: Keys,
+    period: Ints,
+    coefficients: Floats,
+    level_sd: float,
+    slope_sd: float,
+    flattest: float,
+) -> None:
+    """Section 14's random walk. The slope is reflected where it would become too flat."""
+    for lane in range(keys.size):
+        key, curve = fork(keys[lane], _DRIFT), coefficients[0, lane, 0]
+        curve[LEVEL] += level_sd * normal(key, 2 * period[lane])
+        slope = curve[SLOPE] + slope_sd * normal(key, 2 * period[lane] + 1)
+        curve[SLOPE] = min(slope, 2.0 * flattest - slope)
+
+
+@lean_kernel
+def sell(
+    actions: Floats,
+    profit: Floats,
+    outcomes: Floats32,
+    coefficients: Floats,
+    covariates: Floats32,
+    keys: Keys,
+    period: Ints,
+    logarithmic: bool,
+    middle: float,
+    half_width: float,
+    cost: float,
+    noise: float,
+    discount: float,
+    quantity_centre: float,
+    per_quantity_scale: float,
+) -> None:
+    """Write one period's `profit` and `outcomes` (Sections 2 and 4), and change nothing else.
+
+    The outcomes are the quantities, if there is room for them, then the rivals' actions and the
+    covariates.
+    """
+    sellers, lanes, products, regressors = coefficients.shape
+    others = regressors - SLOPE - products
+    shown = outcomes.shape[2] - others
+    for seller in range(sellers):
+        for lane in range(lanes):
+            key = fork(keys[lane], _NOISE)
+            first_shock = (period[lane] * sellers + seller) * products
+            total = 0.0
+            for product in range(products):
+                curve = coefficients[seller, lane, product]
+                response = curve[LEVEL] + noise * normal(key, first_shock + product)
+                for priced in range(products):
+                    response += curve[SLOPE + priced] * actions[seller, lane, priced]
+                for other in range(others):
+                    value = _other_regressor(actions, covariates, seller, lane, other)
+                    response += curve[SLOPE + products + other] * value
+                    outcomes[seller, lane, shown + other] = value
+                if shown:
+                    seen = (response - quantity_centre) * per_quantity_scale
+                    outcomes[seller, lane, product] = min(
+                        max(seen, -QUANTITY_BOUND), QUANTITY_BOUND
+                    )
+                position = middle + half_width * actions[seller, lane, product]
+                if logarithmic:
+                    total += (math.exp(position) - cost) * math.exp(response)
+                else:
+                    total += (position - cost) * response
+            profit[seller, lane] = total if discount == 1.0 else total * discount ** period[lane]
+
+
+@inline
+def _other_regressor(
+    actions: Floats, covariates: Floats32, seller: int, lane: int, other: int
+) -> float:
+    sellers = len(actions)
+    if other >= sellers - 1:
+        return float(covariates[seller, lane, other - (sellers - 1)])
+    rival = seller + 1 + other
+    return actions[rival if rival < sellers else rival - sellers, lane, 0]

@@ -1,0 +1,126 @@
+"""The best prices on a known demand curve: the oracle's on the truth, `myopic`'s on an estimate."""
+
+import math
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.markets.demand.regression import LEVEL, SLOPE
+
+_SETTLED = 1e-12
+_MOST_SWEEPS = 10_000
+
+
+@inline
+def todays_level(curve: Floats, others: Floats) -> float:
+    """The response at the middle price, once rivals' actions and covariates are counted in."""
+    level, first = curve[LEVEL], curve.size - others.size
+    for other in range(others.size):
+        level += curve[first + other] * others[other]
+    return level
+
+
+@inline
+def _best_on_parabola(linear: float, quadratic: float) -> float:
+    """The u in [-1, 1] that maximises linear u + quadratic u². Ties go to the higher price."""
+    if quadratic < 0.0:
+        return min(max(-0.5 * linear / quadratic, -1.0), 1.0)
+    return 1.0 if linear >= 0.0 else -1.0
+
+
+@inline
+def _best_log_linear(elasticity: float, middle: float, half_width: float, cost: float) -> float:
+    """The action of p = cb / (b - 1). Unless demand is elastic, the top price earns most."""
+    if elasticity <= 1.0:
+        return 1.0
+    if cost == 0.0:
+        return -1.0
+    action = (math.log(cost * elasticity / (elasticity - 1.0)) - middle) / half_width
+    return min(max(action, -1.0), 1.0)
+
+
+@lean_kernel
+def _best_together(curves: Floats, others: Floats, break_even: float, actions: Floats) -> None:
+    """Price each product at its best in turn, until none moves.
+
+    Inside the range this settles on (h + hᵀ)⁻¹(g + hᵀc). Unlike that formula it also respects
+    the range, and ends at a local optimum when an estimate of h + hᵀ is not positive definite.
+    """
+    actions[:] = 0.0
+    for _ in range(_MOST_SWEEPS):
+        moved = 0.0
+        for product in range(actions.size):
+            own = curves[product, SLOPE + product]
+            linear = todays_level(curves[product], others) - break_even * own
+            for other in range(actions.size):
+                if other != product:
+                    linear += curves[product, SLOPE + other] * actions[other]
+                    linear += curves[other, SLOPE + product] * (actions[other] - break_even)
+            best = _best_on_parabola(linear, own)
+            moved = max(moved, abs(best - actions[product]))
+            actions[product] = best
+        if moved < _SETTLED:
+            return
+
+
+@kernel
+def best_actions(
+    curves: Floats, others: Floats, logarithmic: bool, middle: float, half_width: float, cost: float
+) -> Floats:
+    """`(lanes, products)` actions with the highest expected profit this period (Section 8).
+
+    `curves` is `(lanes, products, regressors)`, and `others` holds each lane's last regressors:
+    the rivals' actions and the covariates.
+    """
+    actions = np.empty(curves.shape[:2])
+    _fill_best_actions(curves, others, logarithmic, middle, half_width, cost, actions)
+    return actions
+
+
+@lean_kernel
+def _fill_best_actions(
+    curves: Floats,
+    others: Floats,
+    logarithmic: bool,
+    middle: float,
+    half_width: float,
+    cost: float,
+    actions: Floats,
+) -> None:
+    lanes, products = actions.shape
+    break_even = (cost - middle) / half_width
+    for lane in range(lanes):
+        slope = curves[lane, 0, SLOPE]
+        if logarithmic:
+            actions[lane, 0] = _best_log_linear(-slope / half_width, middle, half_width, cost)
+        elif products == 1:  # p = (g + βz + ch) / 2h
+            level = todays_level(curves[lane, 0], others[lane])
+            actions[lane, 0] = _best_on_parabola(level - break_even * slope, slope)
+        else:
+            _best_together(curves[lane], others[lane], break_even, actions[lane])
+
+
+@kernel
+def nash_actions(curves: Floats, covariates: Floats, break_even: float) -> Floats:
+    """`(lanes, firms)` mutual best responses, found by letting the firms respond in turn.
+
+    Row i of `curves` is firm i's demand, with the firms' actions in their own order. Inside the
+    range the result is (h + D)⁻¹(g + Dc), where D is the diagonal of h.
+    """
+    lanes, firms, _ = curves.shape
+    actions = np.zeros((lanes, firms))
+    for lane in range(lanes):
+        for _ in range(_MOST_SWEEPS):
+            moved = 0.0
+            for firm in range(firms):
+                curve, previous = curves[lane, firm], actions[lane, firm]
+                actions[lane, firm] = -break_even
+                linear = todays_level(curve, covariates[lane])
+                for priced in range(firms):
+                    linear += curve[SLOPE + priced] * actions[lane, priced]
+                actions[lane, firm] = _best_on_parabola(linear, curve[SLOPE + firm])
+                moved = max(moved, abs(actions[lane, firm] - previous))
+            if moved < _SETTLED:
+                break
+    return actions
