@@ -54,8 +54,8 @@ class HillClimb(Policy):
         return Climb(keys.copy(), best, np.zeros(keys.size), best.copy(), np.zeros(keys.size, int))
 
     def act(self, observations: Floats32, memory: Climb) -> Floats:
-        tuning = self.options.step, self.options.decay, self.options.recheck
-        _climb(observations, self._profit, self._shock, self._home, *tuning, *memory)
+        step, decay, recheck = self.options.step, self.options.decay, self.options.recheck
+        _climb(observations, self._profit, self._shock, self._home, step, decay, recheck, *memory)
         return memory.posted.copy()
 
 

@@ -59,7 +59,7 @@ class PricingEnv(Seat, gym.Env):
             {"profit": profit},
         )
 
-    def render(self) -> np.ndarray | None:  # type: ignore[override]
+    def render(self) -> np.ndarray | None:
         if self.render_mode is None:
             return None
         return self._viewer.frame(self._started()[0], lane=0)

@@ -51,7 +51,7 @@ class Seat:
 
     def _started(self) -> Sequence["Simulation"]:
         if not self._simulations:
-            raise InputError("an opponent may not read the market's hidden state")
+            raise InputError("this policy may not read the market's hidden state")
         if not self._simulations[0].seeded[0]:
             raise ResetNeeded("no episode has started: call reset first")
         return self._simulations

@@ -122,7 +122,7 @@ class PricingVectorEnv(Seat, VectorEnv):
             return observations, rewards, ended, never, info
         return observations, rewards, never, ended, info
 
-    def render(self) -> tuple[np.ndarray, ...] | None:  # type: ignore[override]
+    def render(self) -> tuple[np.ndarray, ...] | None:
         if self.render_mode is None:
             return None
         return tuple(
