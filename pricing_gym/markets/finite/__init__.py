@@ -1,4 +1,103 @@
-"""Finite markets."""
+"""Sellers with a fixed stock and a deadline, as with tickets or seasonal goods.
+
+Joan Morris DiMicco, Amy Greenwald and Pattie Maes, *Dynamic Pricing Strategies under a Finite Time
+Horizon*, ACM Conference on Electronic Commerce (EC'01), 2001. The settings cover every input of
+its Learning Curve Simulator (Table 1).
+
+```python
+import pricing_gym
+
+for name in "goal-directed", "derivative-following", "oracle":
+    result = pricing_gym.evaluate(
+        name, "FiniteMonopoly-v0", episodes=100, env_kwargs={"curve": "increasing"}
+    )
+    print(name, round(result.returns.mean()), "of at most", round(result.ceilings.mean()))
+
+game = pricing_gym.parallel_env("FiniteDuopoly-v0", curve="flat")  # You play both sellers.
+game.reset(seed=0)
+*_, infos = game.step({"seller_0": game.encode([180]), "seller_1": game.encode([190])})
+print(infos)  # Every buyer compares, so seller_1 earns nothing.
+```
+
+## The model
+
+Days run from t = 0 to D − 1. Prices are whole dollars, $1 at least. Goods cost nothing, so profit
+is revenue.
+
+1. The day's mean valuation is `min + ((max − min) · s) // D²`, where s is `t²` (`increasing`),
+   `(D − t)²` (`decreasing`), `D² − (2t − D)²` (`mid-peaking`) or `(2t − D)²` (`mid-dipping`).
+   `flat` stays at the midpoint.
+2. Each buyer arrives on a uniformly random day, and stays `lifetime` days or until it buys a good.
+3. Its valuation is the day's mean plus a draw within ±`variance`, drawn afresh each day. Its
+   reservation price for a seller is that valuation, times `1 + preference` for a preferred one.
+4. Buyers come in random order. Each considers the sellers that it can afford and that have neither
+   sold out nor reached `daily_cap`. A comparing buyer takes the lowest ratio of price to
+   reservation price; any other picks at random.
+
+**Ties.** A buyer buys at a price equal to its reservation price. A comparing buyer picks at random
+among equal ratios.
+
+## What is inferred
+
+The paper does not specify its simulator in full. These parts were inferred by fitting its tables,
+which `pricing-gym reproduce finite` sets beside ours.
+
+| Part | The paper | Here |
+| --- | --- | --- |
+| Curves | Names and graphs | Parabolas, rounded down |
+| Daily spread | "Normal distribution" | Uniform, which fits Table 4 far better |
+| A waiting buyer's valuation | Unstated | Redrawn daily |
+| Arrivals and order of service | Unstated | Uniformly random |
+| Equation 1 | One day index | The goal counts days from 1, and the scale from 0 |
+| Equation 2 | No values for α and β | α = 7 and β = 0.03 |
+| A follower that sells nothing | Unstated | Lowers its price |
+| Rounding | Unstated | Both strategies' changes are truncated to whole dollars |
+
+The experiments never use the following inputs, so their definitions are ours.
+
+- `spread="normal"` has a standard deviation of `variance / 2`, and is cut off at ±`variance`.
+- `"positive-slope"` and `"negative-slope"` are triangular, densest at the top and at the bottom.
+- `"segmented"` puts half of the buyers in each outer quarter of the range.
+- With `mechanism="auction"` the price is a reserve. Buyers come from the highest valuation down,
+  choose a seller by rule 4, and pay their reservation price, unrounded.
+
+## Baselines
+
+Each of the paper's strategies starts at p₀, which is `initial_price` or its own option `price`.
+
+- `fixed-price` stays there.
+- `goal-directed` paces its sales. After day t, with the goal `E = (t + 1) · goods / D`, it posts
+  `p₀ + trunc(p₀ · (sold − E) / E · D / (2 (D − t)))`.
+- `derivative-following` moves its price p by `floor(p · (β + (D − t) / ((D + t) α)))`, with the
+  options `alpha` and `beta`. It starts upward, goes down after a day without a sale, and otherwise
+  turns round when revenue per good falls.
+
+To give a rival options, such as a first price of its own, pass it as an object:
+
+```python
+import gymnasium as gym
+
+rival = pricing_gym.make_policy("goal-directed", gym.make("FiniteDuopoly-v0"), price=260)
+env = gym.make("FiniteDuopoly-v0", opponent=[rival, "derivative-following"])
+```
+
+## The oracle and the ceiling
+
+`oracle` knows the curve but not the draws, and follows a dynamic programme on day and stock. The
+programme is an approximation in three ways: it takes the days' arrivals as independent, it treats
+waiting buyers as if today's price had held since they arrived, and where `variance` is over 200 it
+tries evenly spaced prices instead of every dollar.
+
+The ceiling is an **upper bound on mean revenue**, and a lucky episode can pass it. It is what a
+monopolist would earn who saw all of the season's valuations in advance, averaged over seeded
+seasons of its own, so it has a small sampling error and is the same for every episode of a curve.
+It allows for a preference and for auctions. For one seller and `lifetime=1` it is that
+clairvoyant's exact optimum. Otherwise the clairvoyant may also turn buyers away, and sell to them
+again on later days.
+
+Both are solved on first use and cached. They need `days × goods` of at most 20 million, and
+`days × goods × daily_cap` of at most 2 billion. Larger markets still play.
+"""
 
 from pricing_gym.core.registry import register
 

@@ -29,6 +29,7 @@ _ROUNDING = 1e-6
 @functools.lru_cache(maxsize=64)
 def daily_bound(season: Season) -> Floats:
     """`(days,)` the clairvoyant's mean revenue on each day. Only the sum is a bound."""
+    season.check_solvable()
     work = len(season.means) * season.shelf * (season.goods + _DRAW_WORK) + 10 * season.buyers
     count = min(max(_WORK // work, _FEWEST_SEASONS), _MOST_SEASONS)
     keys = fork_each(np.zeros(1, np.uint64), np.arange(count, dtype=np.uint64))
@@ -108,7 +109,7 @@ def best_revenue(bids: Floats, goods: int, auction: bool, may_ration: bool) -> F
         takings, today, later = _takings(bids[day], auction), values[day], values[day + 1]
         for stock in range(goods + 1):
             today[stock] = later[stock]
-        for sold in range(1, shelf + 1):
+        for sold in range(1, min(shelf, goods) + 1):
             left_over = goods - sold if may_ration or _can_stop_at(bids[day], sold) else 0
             before, taking = today[sold:], takings[sold]
             for left in range(left_over + 1):

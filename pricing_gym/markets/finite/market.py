@@ -69,7 +69,8 @@ class FiniteMonopoly(Market[FiniteSettings]):
         self._stalls = np.zeros((sellers, len(trading.STALL_COLUMNS)))
         self._stalls[:, trading.PREMIUM] = settings.premiums
         self._keen = np.zeros(min(settings.lifetime, settings.days), np.int64)
-        self._season = (CURVES.index(settings.curve), settings.buyers, settings.goods)
+        self._seasons: dict[int, optimum.Season] = {}
+        self._opening = (CURVES.index(settings.curve), settings.buyers, settings.goods)
         self._rules = (
             settings.goods,
             settings.shelf,
@@ -89,7 +90,7 @@ class FiniteMonopoly(Market[FiniteSettings]):
 
     def reset(self, lanes: Ints) -> None:
         trading.open_season(
-            lanes, self.keys, self.curves, self.waiting, self.stock, self.context, *self._season
+            lanes, self.keys, self.curves, self.waiting, self.stock, self.context, *self._opening
         )
 
     def step(self, actions: Floats) -> None:
@@ -113,22 +114,24 @@ class FiniteMonopoly(Market[FiniteSettings]):
         return {"curve": np.array(CURVES)[self.curves]}
 
     def period_ceiling(self, actions: Floats) -> Floats:
-        ceilings = np.empty(self.lanes)
-        for curve, lanes in self._lanes_by_curve():
-            ceilings[lanes] = bound.daily_bound(self._known(curve))[self.period[lanes]]
+        """NaN for a season too large to solve, which can then still be pictured."""
+        ceilings = np.full(self.lanes, np.nan)
+        for season, lanes in self._lanes_by_season():
+            if season.solvable:
+                ceilings[lanes] = bound.daily_bound(season)[self.period[lanes]]
         return ceilings
 
     def ceiling(self) -> Floats:
         ceilings = np.empty(self.lanes)
-        for curve, lanes in self._lanes_by_curve():
-            ceilings[lanes] = bound.daily_bound(self._known(curve)).sum()
+        for season, lanes in self._lanes_by_season():
+            ceilings[lanes] = bound.daily_bound(season).sum()
         return ceilings
 
     def optimal_actions(self) -> Floats:
         prices = np.empty((self.lanes, 1))
         days = np.minimum(self.period, self.horizon - 1)
-        for curve, lanes in self._lanes_by_curve():
-            table = optimum.plan(self._known(curve)).prices
+        for season, lanes in self._lanes_by_season():
+            table = optimum.plan(season).prices
             stock = np.minimum(self.stock[0, lanes], table.shape[1] - 1)
             prices[lanes, 0] = table[days[lanes], stock]
         return self.encode(prices)
@@ -142,12 +145,14 @@ class FiniteMonopoly(Market[FiniteSettings]):
 
         picture.draw(figure, self, trace)
 
-    def _lanes_by_curve(self) -> list[tuple[int, Ints]]:
-        present = np.flatnonzero(np.bincount(self.curves)).tolist()
-        return [(curve, np.flatnonzero(self.curves == curve)) for curve in present]
+    def season(self, curve: int) -> optimum.Season:
+        if curve not in self._seasons:
+            self._seasons[curve] = optimum.Season.of(self.settings, curve)
+        return self._seasons[curve]
 
-    def _known(self, curve: int) -> optimum.Season:
-        return optimum.Season.of(self.settings, curve)
+    def _lanes_by_season(self) -> list[tuple[optimum.Season, Ints]]:
+        present = np.flatnonzero(np.bincount(self.curves)).tolist()
+        return [(self.season(curve), np.flatnonzero(self.curves == curve)) for curve in present]
 
 
 class FiniteDuopoly(FiniteMonopoly):

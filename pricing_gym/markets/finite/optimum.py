@@ -36,17 +36,10 @@ class Season(NamedTuple):
 
     @classmethod
     def of(cls, settings: FiniteSettings, curve: int) -> Self:
-        days, shelf = settings.days, settings.shelf
-        goods = min(settings.goods, days * shelf)
-        if days * goods > MOST_STATES or days * goods * shelf > MOST_MOVES:
-            raise InputError(
-                f"the ceiling and the oracle need days × goods <= {MOST_STATES:,} and "
-                f"days × goods × daily_cap <= {MOST_MOVES:,}; got {days:,} × {goods:,} × {shelf:,}"
-            )
         return cls(
             tuple(mean_valuations(settings)[curve].tolist()),
-            goods,
-            shelf,
+            min(settings.goods, settings.days * settings.shelf),
+            settings.shelf,
             settings.buyers,
             settings.lifetime,
             settings.variance,
@@ -55,6 +48,19 @@ class Season(NamedTuple):
             settings.premiums[0],
             len(settings.premiums) > 1,
         )
+
+    @property
+    def solvable(self) -> bool:
+        states = len(self.means) * self.goods
+        return states <= MOST_STATES and states * self.shelf <= MOST_MOVES
+
+    def check_solvable(self) -> None:
+        if not self.solvable:
+            raise InputError(
+                f"the ceiling and the oracle need days × goods <= {MOST_STATES:,} and "
+                f"days × goods × daily_cap <= {MOST_MOVES:,}; "
+                f"got {len(self.means):,} × {self.goods:,} × {self.shelf:,}"
+            )
 
 
 class Plan(NamedTuple):
@@ -71,6 +77,7 @@ def plan(season: Season) -> Plan:
         V[t, s] = V[t+1, s] + max over prices of
             Σ(j ≤ s) E[payment j] - P(demand ≥ j) · (V[t+1, s-j+1] - V[t+1, s-j]).
     """
+    season.check_solvable()
     days, goods, shelf = len(season.means), season.goods, season.shelf
     markups = _markups(season.variance)
     demand = functools.lru_cache(maxsize=1)(functools.partial(_demand, season, markups))

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.plotting import COLOURS, GREY
 from pricing_gym.markets.finite import bound
-from pricing_gym.markets.finite.optimum import Season
 from pricing_gym.markets.finite.valuations import CURVES
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ def draw(figure: Figure, market: "FiniteMonopoly", trace: "Trace") -> None:
     revenue = _running_total(trace.profit)
 
     draw_valuations(prices, market.means[curve], settings.variance)
-    for seller in reversed(range(market.sellers)):
+    for seller in range(market.sellers):
         colour = SELLER_COLOURS[seller % len(SELLER_COLOURS)]
         label = f"seller {seller}" if seller < len(SELLER_COLOURS) else None
         offered = np.where(stock[:-1, seller] > 0, trace.parameters[:, seller, 0], np.nan)
@@ -40,13 +39,14 @@ def draw(figure: Figure, market: "FiniteMonopoly", trace: "Trace") -> None:
 
     stocks.plot([0, settings.days], [settings.goods, 0], ":", color=GREY, label="even pace")
     stocks.set(title="Stock", ylim=(0, 1.02 * settings.goods))
-    ceiling = _running_total(bound.daily_bound(Season.of(settings, curve)))
-    revenues.plot(ceiling, "--", color=GREY, label="clairvoyant")
+    if (season := market.season(curve)).solvable:
+        ceiling = _running_total(bound.daily_bound(season))
+        revenues.plot(ceiling, "--", color=GREY, label="clairvoyant")
     revenues.set(title="Revenue so far", ylim=(0, None))
     revenues.yaxis.set_major_formatter(DOLLARS)
     for axes in prices, stocks, revenues:
         axes.set(xlabel="day", xlim=(0, settings.days))
-    figure.legend(loc="outside lower center", ncols=5)
+    figure.legend(loc="outside lower center", ncols=7)
 
 
 def draw_valuations(axes: Axes, means: Ints, variance: int) -> None:
