@@ -17,7 +17,10 @@ class DiscreteStepOptions(Options):
     x1: float = Field(0.08, ge=1e-4, le=1, description="The first quantity.")
     delta_x: float = Field(0.08, ge=1e-4, le=1, description="The step in quantity.")
     tolerance: float = Field(
-        0.008, ge=1e-6, description="A price test ends when it knows the price this closely."
+        0.008,
+        ge=1e-6,
+        le=0.5,
+        description="A price test ends when it knows the price this closely.",
     )
 
 

@@ -8,6 +8,7 @@ from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Entry, Market
 from pricing_gym.markets.screening import offers
 from pricing_gym.markets.screening.buyers import COST, HIGHEST_VALUE, Buyers, draw_buyers
+from pricing_gym.markets.screening.constant_offer import SAMPLED_MARKETS, best_constant_action
 from pricing_gym.markets.screening.optimum import second_best
 from pricing_gym.markets.screening.purchases import TIE, sell
 from pricing_gym.markets.screening.settings import ScreeningSettings
@@ -32,9 +33,9 @@ class Screening(Market[ScreeningSettings]):
     | `t1` | its price | `3u` |
     | `x2`, `x3`, ... | the quantity added to the bundle before, up to a total of 1 | `u²` |
     | `t2`, `t3`, ... | the price of each added unit | `2u / (1 - u)`; no bundle at `u = 1` |
-    | `slope` | the price of each unit beyond the largest bundle | `2u / (1 - u)`; no tariff at `u = 1` |
+    | `slope` | the price of each further unit | `2u / (1 - u)`; no tariff at `u = 1` |
 
-    `encode` sorts the bundles by quantity. To sell nothing for less than 3, make the first bundle
+    `encode` sorts the bundles by quantity. The first costs at most 3; to start higher, make it
     (0, 0).
 
     **Observation.** For each past period, the action, the profit, and the quantity `bought_i` and
@@ -104,6 +105,13 @@ class Screening(Market[ScreeningSettings]):
     def optimal_actions(self) -> Floats:
         self._solve()
         return self._optimal_actions.copy()
+
+    def best_fixed_action(self) -> Floats:
+        if self.settings.randomize:
+            return best_constant_action(Screening(self.settings, SAMPLED_MARKETS))
+        only_market = Screening(self.settings, 1)
+        only_market.reset(np.arange(1))
+        return only_market.optimal_actions()[0]
 
     def draw(self, figure: "Figure", trace: "Trace") -> None:
         from pricing_gym.markets.screening import picture

@@ -1,5 +1,7 @@
 """The offer among the buyers' indifference curves, as in the paper's figures."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -15,13 +17,22 @@ from pricing_gym.markets.screening.optimum import second_best
 
 #: Dense near zero, where the utilities are steep.
 _QUANTITIES = np.linspace(0.0, 1.0, 300) ** 4
-_STAR = {"marker": "*", "markersize": 15, "markerfacecolor": "white", "linestyle": "", "zorder": 3}
+#: The axes reach this many times the top type's best quantity, and its indifference curve's end.
+_ZOOM, _HEADROOM = 1.8, 1.3
+STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 19,
+    "markerfacecolor": "white",
+    "linestyle": "",
+    "zorder": 3,
+}
 
 
 def draw(figure: Figure, buyers: Buyers, trace: Trace, horizon: int) -> None:
     market, quantities, profit = figure.subplots(1, 3, width_ratios=(1.5, 1, 1))
     a, b, weights, cost = (values[0] for values in buyers)
-    best_x, best_t = (values[0] for values in second_best(buyers))
+    menu = second_best(buyers)
+    best_x, best_t = menu.quantities[0], menu.prices[0]
     colours = _colours(a.size)
     played = len(trace.profit)
     bought, paid = trace.outcomes[:, 0, ::2], trace.outcomes[:, 0, 1::2]
@@ -31,25 +42,31 @@ def draw(figure: Figure, buyers: Buyers, trace: Trace, horizon: int) -> None:
         name = {0: "low type", a.size - 1: "high type"}.get(buyer)
         label = name and f"{name}, {weights[buyer]:.0%}"
         draw_indifference(market, a[buyer], b[buyer], x, t, color=colour, label=label)
-        market.plot(best_x[buyer], best_t[buyer], color=colour, **_STAR)
+        market.plot(best_x[buyer], best_t[buyer], color=colour, **STAR)
         if played:
-            market.plot(x, t, "o", color=colour, markersize=7, zorder=5, clip_on=False)
+            market.plot(x, t, "o", color=colour, markersize=7, zorder=5, clip_on=x > 0)
         quantities.axhline(best_x[buyer], color=colour, linestyle="--", linewidth=1)
         quantities.plot(np.arange(1, played + 1), bought[:, buyer], color=colour, linewidth=1.3)
     market.plot([0, 1], [0, cost], color=plotting.GREY, linestyle="-.", linewidth=1, label="cost")
     if played:
         _draw_offer(market, trace.parameters[-1, 0])
 
-    keys = [Line2D([], [], color=plotting.GREY, label="second best", **_STAR)]
-    market.legend(handles=market.get_legend_handles_labels()[0] + keys, loc="upper left", ncols=3)
+    # The axes follow the market, not the offer, so that they hold still through a film.
+    widest = min(_ZOOM * best_x[-1], 1.0)
+    highest = _HEADROOM * (best_t[-1] + a[-1] * (widest ** b[-1] - best_x[-1] ** b[-1]))
+    keys = [Line2D([], [], color=plotting.GREY, label="second best", **STAR)]
+    market.legend(handles=market.get_legend_handles_labels()[0] + keys, loc="upper left", ncols=2)
     market.set(title="Offer, purchases and indifference curves", xlabel="quantity", ylabel="price")
-    market.set(xlim=(0, 1), ylim=(0, 1.15 * a[-1]))
-    quantities.set(title="Quantity bought (dashed: second best)", xlabel="period")
-    quantities.set(ylabel="quantity", xlim=(0, horizon), ylim=(-0.02, 1.02))
+    market.set(xlim=(0, widest), ylim=(0, highest))
+    quantities.set(title="Purchases (dashed: second best)", xlabel="period", ylabel="quantity")
+    quantities.set(xlim=(0, horizon), ylim=(-0.02 * widest, 1.02 * widest))
     plotting.draw_profit(profit, trace, horizon)
+    ceiling = menu.profit(buyers)[0]
+    profit.set_ylim(trace.profit.min(initial=0.0) - 0.02 * ceiling, 1.08 * ceiling)
+    profit.legend(loc="lower right")
 
 
-def draw_indifference(axes: Axes, a: float, b: float, x: float, t: float, **style: object) -> None:
+def draw_indifference(axes: Axes, a: float, b: float, x: float, t: float, **style: Any) -> None:
     """The bundles that a buyer likes as much as `(x, t)`."""
     axes.plot(_QUANTITIES, t + a * (_QUANTITIES**b - x**b), **({"linewidth": 1.4} | style))
 
@@ -62,7 +79,7 @@ def _draw_offer(axes: Axes, offer: Floats) -> None:
         axes.plot([x[-1], 1], [t[-1], t[-1] + slope * (1 - x[-1])], "k", zorder=4, label="tariff")
 
 
-def _colours(types: int) -> list:
+def _colours(types: int) -> list[Any]:
     if types < len(plotting.COLOURS):
         return list(plotting.COLOURS[:types])
     return list(colormaps["viridis"](np.linspace(0.0, 0.9, types)))

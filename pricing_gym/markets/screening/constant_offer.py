@@ -1,0 +1,58 @@
+"""The one offer that earns most on average over random markets.
+
+Every period of an episode is alike, so one period of many markets judges an offer far more
+cheaply than whole episodes do.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.seeds import TUNING_SEEDS, lane_keys
+from pricing_gym.markets.screening.offers import ABSENT
+
+if TYPE_CHECKING:
+    from pricing_gym.markets.screening.market import Screening
+
+SAMPLED_MARKETS = 4096
+_MOST_TRIALS = 400
+_FIRST_RADIUS = 0.04
+#: Mean profit has several peaks. Global searches on tuning seeds end near these
+#: `(x1, t1, x2, t2, slope)`, the first with two types and the second with more.
+_STARTS = ((0.12, 1.1, 0.24, 1.4, 1.8), (0.03, 1.15, 0.08, 1.25, 2.05))
+
+
+def best_constant_action(sample: "Screening") -> Floats:
+    """Search the offers of two bundles and a tariff, in the lanes of an unused market."""
+    from scipy.optimize import minimize
+
+    sample.keys[:] = lane_keys(TUNING_SEEDS[: sample.lanes])
+    sample.reset(np.arange(sample.lanes))
+    further_bundles = sample.settings.types - 2
+    offers = np.array([[*start[:4], *[0, ABSENT] * further_bundles, start[4]] for start in _STARTS])
+    starts = sample.encode(offers)
+    free = [0, 1, 2, 3, -1]
+    actions = np.tile(starts[0], (1, sample.lanes, 1))
+
+    def loss(entries: Floats) -> float:
+        actions[..., free] = entries
+        sample.step(actions)
+        return -sample.profit.mean()
+
+    searches = (
+        minimize(
+            loss,
+            start,
+            method="Nelder-Mead",
+            bounds=[(-1.0, 1.0)] * len(free),
+            options={
+                "initial_simplex": np.vstack([start, start + _FIRST_RADIUS * np.eye(len(free))]),
+                "maxfev": _MOST_TRIALS,
+            },
+        )
+        for start in starts[:, free]
+    )
+    best = starts[0].copy()
+    best[free] = min(searches, key=lambda search: search.fun).x
+    return best

@@ -1,0 +1,21 @@
+import pandas as pd
+import pytest
+
+from pricing_baselines.report import Report
+from pricing_baselines.screening.reproduce import reproduce
+from pricing_gym.core import plotting
+
+
+def test_the_reproduction_writes_its_figures_and_agrees_with_the_paper(tmp_path):
+    with plotting.style():
+        reproduce(Report(tmp_path), full=False)
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"figure-1", "figure-5", "figure-6"}
+
+    optima = pd.read_csv(tmp_path / "optimum.csv", index_col="menu")
+    bundles, profit = optima.drop(columns="profit"), optima["profit"]
+    assert bundles.loc["second best"].round(2).equals(bundles.loc["second best, paper"])
+    assert profit["one bundle for both"] / profit["second best"] == pytest.approx(0.967, abs=5e-4)
+
+    bounds = pd.read_csv(tmp_path / "bounds.csv", index_col="of")
+    assert bounds["found"].between(bounds["lower"] - 1e-6, bounds["upper"]).all()
+    assert bounds.index[bounds["found"] > bounds["upper as printed"]].tolist() == ["t_H"]
