@@ -124,7 +124,8 @@ class ImprovedFollower(Follower):
     options_class = ImprovedOptions
 
     def step_rule(self) -> search.StepRule:
-        return search.improved_rule(self.options.alpha, self.options.beta, self.options.gamma)
+        options = self.options
+        return search.StepRule(search.IMPROVED, options.alpha, options.beta, options.gamma)
 
 
 class StandardFollower(Follower):
@@ -133,11 +134,11 @@ class StandardFollower(Follower):
     options_class = StandardOptions
 
     def step_rule(self) -> search.StepRule:
-        return search.simple_rule(self.options.epsilon)
+        return search.StepRule(search.SIMPLE, self.options.epsilon, self.options.epsilon)
 
 
 class FixedStepFollower(Follower):
     """The derivative follower whose step never changes."""
 
     def step_rule(self) -> search.StepRule:
-        return search.StepRule()
+        return search.StepRule(search.FIXED)

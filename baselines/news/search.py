@@ -7,6 +7,8 @@ import numpy as np
 from pricing_gym.core.arrays import Flags, Floats, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
 
+#: The step never changes, or follows Algorithm 1, or Algorithm 2.
+FIXED, SIMPLE, IMPROVED = range(3)
 #: What the follower did in the period whose profit it is about to see.
 NOTHING_YET, POSTED_START, FIRST_STEP, SEARCHING, STEPPED_BACK = range(5)
 DOWN, UP = -1.0, 1.0
@@ -18,23 +20,12 @@ _NEVER = 2**62
 
 
 class StepRule(NamedTuple):
-    """The factors by which a follower changes its step σ. The defaults never change it."""
+    """How a follower adapts its step σ. The s-ADF has ε for both α and β."""
 
-    growth: float = 1.0  #: after a period without a drop
-    wait: int = 0  #: periods after a turn in which σ does not grow
-    turn: float = 1.0  #: after a drop
-    second_turn: float = 1.0  #: after the second drop in a row
-    adaptive: bool = False  #: whether σ starts again with a variable that reaches zero
-
-
-def improved_rule(alpha: float, beta: float, gamma: float) -> StepRule:
-    """Algorithm 2."""
-    return StepRule(beta, WAITING_PERIODS, 1 / alpha, gamma, adaptive=True)
-
-
-def simple_rule(epsilon: float) -> StepRule:
-    """Algorithm 1."""
-    return StepRule(epsilon, 0, 1 / epsilon, 1 / epsilon, adaptive=True)
+    kind: int
+    alpha: float = 1.0  #: divides σ at a turn
+    beta: float = 1.0  #: multiplies σ when profit does not drop
+    gamma: float = 1.0  #: multiplies σ at the second drop in a row
 
 
 class Search(NamedTuple):
@@ -47,7 +38,7 @@ class Search(NamedTuple):
     phase: Ints
     origin: Floats  #: where the active variable stood when it took over
     last_profit: Floats
-    since_turn: Ints  #: periods since any variable turned
+    since_turn: Ints  #: t - t(k), where t(k) is the last period whose drop made a turn
     capped: Flags  #: whether the last step reached a cap
 
 
@@ -76,11 +67,10 @@ def advance(search: Search, profit: Floats, rule: StepRule, caps: Floats) -> Non
 def _advance(
     profit: Floats,
     caps: Floats,
-    growth: float,
-    wait: int,
-    turn: float,
-    second_turn: float,
-    adaptive: bool,
+    kind: int,
+    alpha: float,
+    beta: float,
+    gamma: float,
     x: Floats,
     sigma: Floats,
     active: Ints,
@@ -103,27 +93,31 @@ def _advance(
         if phase[lane] == POSTED_START or phase[lane] == STEPPED_BACK:
             if phase[lane] == STEPPED_BACK:
                 if dropped:  # The peak is moving (Lemma 3), so this variable resumes faster.
-                    _rescale(sigma[lane], caps, i, second_turn)
+                    _rescale(sigma[lane], caps, i, gamma)
                 i = active[lane] = (i + 1) % caps.size
             origin[lane], direction[lane], phase[lane] = x[lane, i], DOWN, FIRST_STEP  # Footnote 4.
-        elif not dropped:
-            if since_turn[lane] > wait:
-                _rescale(sigma[lane], caps, i, growth)
+        elif not dropped:  # Algorithm 1, line 2; Algorithm 2, lines 2 to 4.
+            if kind == SIMPLE or since_turn[lane] > WAITING_PERIODS:
+                _rescale(sigma[lane], caps, i, beta)
             phase[lane] = SEARCHING
-        elif phase[lane] == FIRST_STEP:  # Algorithm 2, line 6: back to the start, and then upward.
+        elif phase[lane] == FIRST_STEP and kind != SIMPLE:
+            # Algorithm 2, line 6: back to the start, and then upward. Algorithm 1 has no such
+            # line, so the s-ADF turns with a shorter step, below.
             x[lane, i], direction[lane], phase[lane] = origin[lane], UP, SEARCHING
             since_turn[lane] = 1
             continue
-        else:
-            _rescale(sigma[lane], caps, i, second_turn if since_turn[lane] == 2 else turn)
+        else:  # Algorithm 1, line 4; Algorithm 2, lines 7 and 8.
+            twice = kind == IMPROVED and since_turn[lane] == 2
+            _rescale(sigma[lane], caps, i, gamma if twice else 1.0 / alpha)
             direction[lane], since_turn[lane] = -direction[lane], 1
             # A lone variable has no other to hand over to: it is Section 2.3's plain follower.
-            phase[lane] = STEPPED_BACK if caps.size > 1 else SEARCHING
+            hands_over = phase[lane] == SEARCHING and caps.size > 1
+            phase[lane] = STEPPED_BACK if hands_over else SEARCHING
 
         x[lane, i] += direction[lane] * sigma[lane, i]
         if x[lane, i] <= 0.0:
             x[lane, i], direction[lane] = min(RESTART_VALUE, caps[i]), UP
-            if adaptive:
+            if kind != FIXED:
                 sigma[lane, i] = min(RESTART_STEP, caps[i])
         elif x[lane, i] >= caps[i]:  # Ours: the paper has no caps, and steps could grow forever.
             x[lane, i], capped[lane] = caps[i], True

@@ -78,7 +78,7 @@ def _arrivals(key: np.uint64, index: int) -> float:
 
 @inline
 def _choose(u: Floats, c: Floats, decay: int, till: Floats) -> None:
-    """One class in each lane buys on the earliest step with the best surplus, if that is no loss."""
+    """In each lane a class buys on the earliest step with the best surplus, unless it is a loss."""
     for lane in range(u.size):
         first = valuation(u[lane], c[lane], till[_DELIVERY, lane], decay) - till[_PRICE, lane]
         second = valuation(u[lane], c[lane], till[_DELIVERY + 1, lane], decay)

@@ -1,0 +1,190 @@
+"""`pricing-gym reproduce news`: Figures 2 and 3, the followers compared, and Proposition 2."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricing_baselines.news import figures, search
+from pricing_baselines.news.followers import (
+    NEWS_START,
+    FixedStepFollower,
+    Follower,
+    ImprovedFollower,
+    StandardFollower,
+)
+from pricing_baselines.report import Report
+from pricing_gym import evaluate
+from pricing_gym.core import rollout
+from pricing_gym.core.arrays import Floats, Keys
+from pricing_gym.core.draws import uniforms
+from pricing_gym.core.registry import blueprint
+from pricing_gym.markets.news.optimum import flat_optimum
+
+ENV_ID = "NewsDelivery-v0"
+EVEN = {"randomize": False}
+FOLLOWERS = {
+    "i-adf": ImprovedFollower,
+    "s-adf": StandardFollower,
+    "fixed-step-df": FixedStepFollower,
+}
+TUNED_START = (25.0, 10.0, 15.0, 20.0)
+#: The start of our Figure 3, selected because it tells the paper's story.
+SELECTED_START = (20.0, 10.0, 15.0, 20.0)
+#: One run of a follower is chaotic in its start, so comparisons average over nearby starts.
+JITTER = 0.02
+_START_GRID = (10, 20, 30, 40, 50, 60, 80, 100), *[(5, 10, 15)] * 2, (2, 5, 10, 15, 20, 25)
+_MORE_TYPES = [
+    {"classes": 5, "u": (u, 1.6 * u), "c": c}
+    for u, c in zip(np.geomspace(12, 60, 12), np.geomspace(0.02, 2.5, 12), strict=True)
+]
+
+
+class Case(NamedTuple):
+    name: str
+    options: Mapping[str, Any] = {}
+    settings: Mapping[str, Any] = {}
+
+
+CASES = (
+    Case("Default start"),
+    Case("Tuned start", {"start": TUNED_START}),
+    Case("High start", {"start": (140, 50, 50, 2)}),
+    Case("Small first step", {"sigma": 0.2}),
+    Case("Poisson arrivals", settings={"arrivals": "poisson"}),
+    Case("Exponential decay", settings={"decay": "exponential"}),
+    Case("Quadratic decay", settings={"decay": "quadratic"}),
+    Case("Twelve groups", settings={"groups": _MORE_TYPES}),
+)
+
+
+def reproduce(report: Report, *, full: bool) -> None:
+    _customers_and_one_run(report)
+    episodes = 20_000 if full else 1_000
+    rows = [
+        {"case": case.name, **shares(case, episodes), "best-fixed": _best_fixed(case, episodes)}
+        for case in report.track(CASES, "Comparing followers")
+    ]
+    title = f"Share of the optimum, over {episodes:,} starts within {JITTER:.0%} of each"
+    report.table("followers", title, pd.DataFrame(rows))
+    _divergence(report)
+
+
+def shares(case: Case, episodes: int) -> dict[str, float]:
+    """Each follower's mean share of the optimum, on the evenly spaced customers."""
+    settings = {**EVEN, **case.settings}
+    results = {
+        name: evaluate(_jittered(follower), ENV_ID, episodes, 0, settings, case.options)
+        for name, follower in FOLLOWERS.items()
+    }
+    return {name: run.returns.mean() / run.ceilings.mean() for name, run in results.items()}
+
+
+def _best_fixed(case: Case, episodes: int) -> float:
+    run = evaluate("best-fixed", ENV_ID, episodes, 0, {**EVEN, **case.settings})
+    return run.returns.mean() / run.ceilings.mean()
+
+
+def _jittered(follower: Any) -> type[Follower]:
+    class Jittered(follower):
+        def start(self, keys: Keys) -> search.Search:
+            memory = super().start(keys)
+            memory.x[:] *= 1 + JITTER * (2 * uniforms(keys, memory.x.shape[1]) - 1)
+            return memory
+
+    return Jittered
+
+
+def run_from(start: tuple[float, ...]) -> figures.Run:
+    """One episode of the i-ADF on the evenly spaced customers."""
+    rows = []
+    for period in rollout.play(
+        ImprovedFollower, blueprint(ENV_ID, EVEN), [0], {"start": start}, track_ceiling=True
+    ):
+        simulation = period.simulation
+        market: Any = simulation.market
+        variables = market.decode(simulation.actions[0])[0]
+        rows.append((variables, market.profit.item(), simulation.period_ceiling.item()))
+    flat = flat_optimum(market.values(0, 0, market.horizon))
+    return figures.Run(*(np.array(column) for column in zip(*rows, strict=True)), flat)
+
+
+def story(run: figures.Run) -> dict[str, bool]:
+    """Section 3's account of Figure 3, as tests with our own thresholds."""
+    ahead = run.profit > 1.02 * run.flat
+    first, _, last = run.prices[-1]
+    return {
+        "90% of the optimum within 10 periods": (run.profit >= 0.9 * run.optimum)[:10].any(),
+        "2% above the best flat price, in each of periods 10-39 and 40-69 at least once": (
+            ahead[10:40].any() and ahead[40:70].any()
+        ),
+        "last schedule within 10% of flat": last >= 0.9 * first,
+    }
+
+
+def _customers_and_one_run(report: Report) -> None:
+    market: Any = blueprint(ENV_ID, EVEN).build()
+    report.figure("figure-2", figures.valuations(market))
+    run = run_from(SELECTED_START)
+    report.figure("figure-3", figures.one_run(run, f"selected start {_plain(SELECTED_START)}"))
+    default = run_from(NEWS_START)
+    report.figure(
+        "figure-3-default", figures.one_run(default, f"default start {_plain(NEWS_START)}")
+    )
+
+    gain = run.optimum / run.flat - 1
+    report.remark(
+        f"The optimum earns {run.optimum.sum():,.0f} and the best flat prices {run.flat.sum():,.0f}. "
+        f"Discrimination gains {gain[:20].min():.0%} to {gain[:20].max():.0%} in the first 20 "
+        f"periods, and last gains over 1% at t = {np.flatnonzero(gain > 0.01)[-1]}."
+    )
+    starts = list(itertools.product(*_START_GRID))
+    stories = pd.DataFrame([story(run_from(start)) for start in report.track(starts, "Starts")])
+    stories["all three"] = stories.all(axis=1)
+    selected = [*story(run).values(), all(story(run).values())]
+    counts = {
+        "claim": stories.columns,
+        f"starts, of {len(starts)}": stories.sum().to_numpy(),
+        "selected start": ["holds" if holds else "fails" for holds in selected],
+    }
+    report.table("figure-3-claims", "How often Figure 3's story holds", pd.DataFrame(counts))
+
+
+def _plain(start: tuple[float, ...]) -> str:
+    return f"({', '.join(f'{value:g}' for value in start)})"
+
+
+def distances_to_peak(rule: search.StepRule, theta: float, periods: int) -> Floats:
+    """A lone follower's distance from a symmetric peak, starting θ first steps away from it."""
+    peak = 2.0**20  # Far from zero, which would restart the follower.
+    follower = search.begin(np.array([[peak + theta]]), np.ones(1))
+    distances = [0.0]
+    for _ in range(periods):
+        search.advance(follower, -np.array(distances[-1:]), rule, np.array([np.inf]))
+        distances.append(abs(follower.x.item() - peak))
+    return np.array(distances[1:])
+
+
+def _divergence(report: Report) -> None:
+    epsilon, theta, times = 1.6, 0.6, np.arange(61)
+    rules = {
+        "s-ADF": search.StepRule(search.SIMPLE, epsilon, epsilon),
+        "i-ADF": search.StepRule(search.IMPROVED, 10 / 7, 1.6, 2.0),
+    }
+    distances = {name: distances_to_peak(rule, theta, times.size) for name, rule in rules.items()}
+    proved, printed = (0.5 * epsilon ** (2 * whole(times / 6)) for whole in (np.floor, np.ceil))
+    report.figure("divergence", figures.divergence(distances, proved))
+    furthest = np.maximum.accumulate(distances["s-ADF"])
+    frame = pd.DataFrame(
+        {
+            "t": times,
+            "s-ADF, furthest so far": furthest,
+            "bound as proved": proved,
+            "bound as printed": printed,
+            "i-ADF": distances["i-ADF"],
+        }
+    )
+    title = f"Proposition 2: distance from the peak, with θ = {theta} and ε = {epsilon}"
+    report.table("divergence", title, frame.iloc[[0, 1, 6, 7, 12, 13, 30, 60]], digits=4)
