@@ -33,6 +33,8 @@ class Policy(ABC):
     kind: ClassVar[Literal["paper", "reference", "agent"]] = "paper"
     #: The folder in `pricing_gym.markets` of the paper that proposes it.
     paper: ClassVar[str | None] = None
+    #: The size of one lane's memory, where that is large enough to call for smaller batches.
+    bytes_per_lane = 0
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         seat = seat_of(env)

@@ -9,6 +9,7 @@ import numpy as np
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.policies import as_policy
+from pricing_gym.core.policy import Guest
 from pricing_gym.core.registry import Blueprint
 from pricing_gym.core.seat import PolicySeat
 from pricing_gym.core.simulation import Simulation, bytes_per_lane
@@ -26,8 +27,8 @@ class Period(NamedTuple):
     seconds: float  #: processor time that seller 0's policy took to decide
 
 
-def batches(blueprint: Blueprint, episodes: int) -> Iterator[slice]:
-    lanes = max(1, min(_BATCH_LANES, _BATCH_BYTES // bytes_per_lane(blueprint)))
+def batches(blueprint: Blueprint, episodes: int, policy_bytes: int = 0) -> Iterator[slice]:
+    lanes = max(1, min(_BATCH_LANES, _BATCH_BYTES // (bytes_per_lane(blueprint) + policy_bytes)))
     for first in range(0, episodes, lanes):
         yield slice(first, min(first + lanes, episodes))
 
@@ -41,12 +42,15 @@ def play(
     track_ceiling: bool = False,
 ) -> Iterator[Period]:
     """Play the episode that each seed starts, and yield after every period of every batch."""
-    for batch in batches(blueprint, len(episode_seeds)):
+    seat = PolicySeat(blueprint, simulation=Simulation(blueprint, 1, rivals=False))
+    seller = as_policy(policy, seat, episode_seeds[0], options)
+    for batch in batches(blueprint, len(episode_seeds), seller.bytes_per_lane):
         batch_seeds = episode_seeds[batch]
         simulation = Simulation(blueprint, len(batch_seeds))
         simulation.track_ceiling = track_ceiling
-        seat = PolicySeat(blueprint, simulation=simulation)
-        seller = as_policy(policy, seat, batch_seeds[0], options)
+        seat._simulations = (simulation,)
+        if batch.start and isinstance(seller, Guest):  # It may keep its lanes outside its state.
+            seller = as_policy(policy, seat, batch_seeds[0], options)
         simulation.seed(batch_seeds)
         simulation.reset()
         memory = seller.start(seeds.policy_keys(simulation.episode_keys))
