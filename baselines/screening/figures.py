@@ -66,7 +66,7 @@ def iterations(buyers: Buyers, runs: Mapping[str, Run]) -> Figure:
         draw_indifference(axes, a, b, x[buyer], t[buyer], label=label, **style)
     for name, run in runs.items():
         axes.plot(*_path(run), linestyle="", label=f"set {name}", **_SETS[name])
-    axes.plot(x, t, color="black", label="optimal bundles", **STAR | {"zorder": 1.9})
+    axes.plot(x, t, color="black", label="optimal bundles", zorder=1.9, **STAR)
     axes.set(title="The bundles of tariff-adjustment", xlabel="quantity", ylabel="price")
     axes.set(xlim=(0, 0.45), ylim=(0.8, 2.0))
     axes.legend(loc="lower right")

@@ -24,7 +24,6 @@ STAR: dict[str, Any] = {
     "markersize": 19,
     "markerfacecolor": "white",
     "linestyle": "",
-    "zorder": 3,
 }
 
 
@@ -42,7 +41,7 @@ def draw(figure: Figure, buyers: Buyers, trace: Trace, horizon: int) -> None:
         name = {0: "low type", a.size - 1: "high type"}.get(buyer)
         label = name and f"{name}, {weights[buyer]:.0%}"
         draw_indifference(market, a[buyer], b[buyer], x, t, color=colour, label=label)
-        market.plot(best_x[buyer], best_t[buyer], color=colour, **STAR)
+        market.plot(best_x[buyer], best_t[buyer], color=colour, zorder=3, **STAR)
         if played:
             market.plot(x, t, "o", color=colour, markersize=7, zorder=5, clip_on=x > 0)
         quantities.axhline(best_x[buyer], color=colour, linestyle="--", linewidth=1)
@@ -68,7 +67,7 @@ def draw(figure: Figure, buyers: Buyers, trace: Trace, horizon: int) -> None:
 
 def draw_indifference(axes: Axes, a: float, b: float, x: float, t: float, **style: Any) -> None:
     """The bundles that a buyer likes as much as `(x, t)`."""
-    axes.plot(_QUANTITIES, t + a * (_QUANTITIES**b - x**b), **({"linewidth": 1.4} | style))
+    axes.plot(_QUANTITIES, t + a * (_QUANTITIES**b - x**b), linewidth=1.4, **style)
 
 
 def _draw_offer(axes: Axes, offer: Floats) -> None:
