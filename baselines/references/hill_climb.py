@@ -16,13 +16,17 @@ from pricing_gym.core.settings import Options
 #: A longer action is taken to be a curve, and is changed one smooth bump at a time.
 _LONGEST_UNORDERED = 16
 _NARROWEST_BUMP, _WIDEST_BUMP = 0.02, 0.12
-_SMALLEST_STEP_SHARE = 0.03
+#: Once the spread is below this share of `step`, trials cost more than they find, and stop.
+_SETTLED = 0.1
 _NO_SHOCK_SIGNAL = -1
+
+# A random move is tried, then its mirror image if it fails. A move that gains is made again.
+DRAWN, MIRRORED, REPEATED = range(3)
 
 
 class HillClimbOptions(Options):
-    step: float = Field(0.1, gt=0, le=2, description="First trials' spread, in action units.")
-    decay: float = Field(0.97, gt=0, le=1, description="The spread's factor after each period.")
+    step: float = Field(0.2, gt=0, le=2, description="First trials' spread, in action units.")
+    decay: float = Field(0.7, gt=0, le=1, description="The spread's factor after a failed pair.")
     recheck: int = Field(
         10, ge=2, description="Every so many periods, measure the best action again."
     )
@@ -33,6 +37,9 @@ class Climb(NamedTuple):
     best: Floats
     best_profit: Floats
     posted: Floats
+    move: Floats  #: the trial under way, as a change to the best action
+    spread: Floats
+    phase: Ints
     age: Ints  #: periods since the climb began
 
 
@@ -51,7 +58,16 @@ class HillClimb(Policy):
 
     def start(self, keys: Keys) -> Climb:
         best = np.tile(self._home, (keys.size, 1))
-        return Climb(keys.copy(), best, np.zeros(keys.size), best.copy(), np.zeros(keys.size, int))
+        return Climb(
+            keys=keys.copy(),
+            best=best,
+            best_profit=np.zeros(keys.size),
+            posted=best.copy(),
+            move=np.zeros_like(best),
+            spread=np.zeros(keys.size),
+            phase=np.zeros(keys.size, np.int64),
+            age=np.zeros(keys.size, np.int64),
+        )
 
     def act(self, observations: Floats32, memory: Climb) -> Floats:
         step, decay, recheck = self.options.step, self.options.decay, self.options.recheck
@@ -72,22 +88,39 @@ def _climb(
     best: Floats,
     best_profit: Floats,
     posted: Floats,
+    move: Floats,
+    spread: Floats,
+    phase: Ints,
     age: Ints,
 ) -> None:
     for lane in range(keys.size):
         if shock_column != _NO_SHOCK_SIGNAL and observations[lane, shock_column] == 0.0:
             age[lane] = 0
-        profit = observations[lane, profit_column]
+        profit, key = observations[lane, profit_column], fork(keys[lane], 0)
         if age[lane] == 0:
             _copy(best[lane], home)
-        elif (age[lane] - 1) % recheck == 0 or profit > best_profit[lane]:
-            _copy(best[lane], posted[lane])
+            spread[lane], phase[lane] = step, DRAWN
+            _draw_move(move[lane], step, key)
+        elif (age[lane] - 1) % recheck == 0 or spread[lane] < _SETTLED * step:
+            if age[lane] > 1 and profit != best_profit[lane]:  # The market has moved.
+                spread[lane] = min(spread[lane] / decay, step)
             best_profit[lane] = profit
+        elif profit > best_profit[lane]:
+            _copy(best[lane], posted[lane])
+            best_profit[lane], phase[lane] = profit, REPEATED
+            spread[lane] = min(spread[lane] / decay, step)
+        elif phase[lane] == DRAWN:
+            phase[lane] = MIRRORED
+            for index in range(home.size):
+                move[lane, index] = -move[lane, index]
+        else:
+            spread[lane] *= decay
+            phase[lane] = DRAWN
+            _draw_move(move[lane], spread[lane], key)
 
-        _copy(posted[lane], best[lane])
-        if age[lane] % recheck != 0:
-            spread = step * max(decay ** age[lane], _SMALLEST_STEP_SHARE)
-            _perturb(posted[lane], spread, fork(keys[lane], 0))
+        trying = age[lane] % recheck != 0 and spread[lane] >= _SETTLED * step
+        for index in range(home.size):
+            posted[lane, index] = min(max(best[lane, index] + trying * move[lane, index], -1), 1)
         keys[lane] = fork(keys[lane], 1)
         age[lane] += 1
 
@@ -99,16 +132,14 @@ def _copy(target: Floats, source: Floats) -> None:
 
 
 @inline
-def _perturb(action: Floats, spread: float, key: np.uint64) -> None:
-    size = action.size
+def _draw_move(move: Floats, spread: float, key: np.uint64) -> None:
+    size = move.size
     if size <= _LONGEST_UNORDERED:
         for index in range(size):
-            action[index] += spread / math.sqrt(size) * normal(key, index)
+            move[index] = spread / math.sqrt(size) * normal(key, index)
     else:
         centre = size * uniform(key, 0)
         width = size * (_NARROWEST_BUMP + (_WIDEST_BUMP - _NARROWEST_BUMP) * uniform(key, 1))
         height = spread * normal(key, 2)
         for index in range(size):
-            action[index] += height * max(0.0, 1.0 - ((index - centre) / width) ** 2)
-    for index in range(size):
-        action[index] = min(max(action[index], -1.0), 1.0)
+            move[index] = height * max(0.0, 1.0 - ((index - centre) / width) ** 2)
