@@ -21,11 +21,18 @@ class AmoebaOptions(Options):
         gt=0,
         le=1,
         description="A shock redraws each price within this share of itself. "
-        "The default is Table 3's value for the nearest shock interval.",
+        "The default is Table 3's value for the nearest shock interval, or 0.02 if it has none.",
     )
     centre: Literal["vertex", "start"] = Field(
         "vertex",
         description="Redraw each `vertex` around itself, as in the paper, or around the `start`.",
+    )
+    tolerance: float = Field(
+        1e-10,
+        ge=0,
+        lt=1,
+        description="Hold the best vertex once profits or prices agree to this share. "
+        "The default is the paper's ten digits.",
     )
     resample: int = Field(
         10,
@@ -48,15 +55,19 @@ class Amoeba(Policy):
         schedule = type(self.market).__name__.removesuffix("Bundle")
         self.phi = chosen.phi or paper.best_phi(schedule, settings.shock_interval)
         self._start = paper.table_1_prices(schedule, settings.w, settings.k_max, settings.articles)
+        self.bytes_per_lane = 8 * self._start.size * (self._start.size + 1)
         signalled = settings.signal_shocks
-        self._rules = (
+        #: What `simplex.search` takes after the memory.
+        self.rules = (
             self.market.scales,
             self.market.posts_totals,
             self.column("profit[-1]"),
             self.column("since_shock") if signalled else simplex.NO_SIGNAL,
+            1.0 / (settings.consumers * settings.articles * self.market.reward_scale),
             self._start,
             self.phi,
             chosen.centre == "start",
+            chosen.tolerance,
             0 if signalled else chosen.resample,
         )
 
@@ -66,7 +77,7 @@ class Amoeba(Policy):
 
     def start(self, keys: Keys) -> simplex.Searches:
         size = self._start.size
-        most = MAX_BYTES // (8 * size * (size + 1))
+        most = MAX_BYTES // self.bytes_per_lane
         if keys.size > most:
             raise InputError(
                 f"amoeba's simplexes of {size:,} prices pass the limit of {MAX_BYTES // 2**30} GiB "
@@ -76,5 +87,5 @@ class Amoeba(Policy):
 
     def act(self, observations: Floats32, memory: simplex.Searches) -> Floats:
         actions = np.empty((len(observations), self._start.size))
-        simplex.search(observations, actions, *memory, *self._rules)
+        simplex.search(observations, actions, *memory, *self.rules)
         return actions

@@ -32,6 +32,8 @@ TABLE_2_SPREADS = {
     "Mixed": {1: 1.0078, 10: 0.2647, 100: 0.0766},
     "Nonlinear": {1: 1.0093, 10: 0.2716, 100: 0.0842},
 }
+TABLE_3_INTERVALS = (10, 100, 1000, 10_000)
+SMALLEST_PHI = 0.02
 #: Table 3: for each shock interval, amoeba's mean profit and the phi that earned it.
 TABLE_3 = {
     "Pure": {10: (0.847, 0.30), 100: (0.955, 0.90), 1000: (1.066, 0.95), 10_000: (1.079, 1.00)},
@@ -43,10 +45,13 @@ TABLE_3 = {
 
 
 def best_phi(schedule: str, shock_interval: int) -> float:
-    """Table 3's phi for the shock interval that is nearest on a logarithmic scale."""
-    row = TABLE_3[schedule]
-    _, phi = row[min(row, key=lambda interval: abs(math.log(interval / shock_interval)))]
-    return phi
+    """Table 3's phi for the shock interval that is nearest on a logarithmic scale.
+
+    The table is blank where a shock comes before all 101 nonlinear vertices are measured. Redraws
+    there only scatter the prices, so the smallest phi that the paper tries is the best.
+    """
+    nearest = min(TABLE_3_INTERVALS, key=lambda interval: abs(math.log(interval / shock_interval)))
+    return TABLE_3[schedule][nearest][1] if nearest in TABLE_3[schedule] else SMALLEST_PHI
 
 
 def table_1_prices(schedule: str, w: float, k_max: float, articles: int) -> Floats:

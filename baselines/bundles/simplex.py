@@ -18,9 +18,6 @@ NO_SIGNAL = -1
 UNSTARTED, EVALUATE, REFLECT, EXPAND, CONTRACT, HOLD = range(6)
 #: How far a trial lies from the other vertices' centroid, if the worst vertex lies at 1.
 _REFLECTION, _EXPANSION, _CONTRACTION = -1.0, 2.0, 0.5
-#: The simplex has collapsed when its profits, or its prices, agree to this share. Observed profits
-#: are float32, so the paper's ten digits cannot be seen.
-_COLLAPSED = 1e-6
 
 #: Rows of `points`, from the end: the point on trial, the vertices' sum, and the point that is
 #: posted again to detect a shock.
@@ -69,15 +66,20 @@ def search(
     posts_totals: bool,
     profit_column: int,
     shock_column: int,
+    per_sale: float,
     start: Floats,
     phi: float,
     around_start: bool,
+    tolerance: float,
     resample: int,
 ) -> None:
     """Take each lane's last profit, and write its next action."""
     for lane in range(len(states)):
         state, points, profits = states[lane], all_points[lane], all_profits[lane]
         profit = np.float64(observations[lane, profit_column])
+        if start.size == 1 and profit > 0.0:
+            price = points[_WITNESS if state.checking else _TRIAL, 0]
+            profit = _restore_digits(profit, price * per_sale)
         shocked = shock_column != NO_SIGNAL and observations[lane, shock_column] == 0.0
         if state.phase == UNSTARTED:
             shocked = True
@@ -85,7 +87,7 @@ def search(
             shocked = profit != state.witness_profit
             _choose_witness(state, points, profits)
         elif state.phase != HOLD:
-            _advance(state, points, profits, profit)
+            _advance(state, points, profits, profit, tolerance)
             if resample and np.isnan(state.witness_profit):
                 _choose_witness(state, points, profits)
         if shocked:
@@ -100,7 +102,17 @@ def search(
 
 
 @inline
-def _advance(state: Any, points: Floats, profits: Floats, profit: float) -> None:
+def _restore_digits(profit: float, one_sale: float) -> float:
+    """With one price, profit is a whole number of sales, which undoes its rounding to float32.
+
+    The paper's search pays for each of its ten digits by overshooting a cliff. Stopping at seven
+    would earn more on the pure bundle than Table 3 shows.
+    """
+    return np.rint(profit / one_sale) * one_sale if one_sale > 0.0 else profit
+
+
+@inline
+def _advance(state: Any, points: Floats, profits: Floats, profit: float, tolerance: float) -> None:
     """Use the trial's profit, and set up the next trial."""
     if state.phase == EVALUATE:
         profits[state.vertex] = profit
@@ -124,7 +136,7 @@ def _advance(state: Any, points: Floats, profits: Floats, profit: float) -> None
     _rank(state, profits)
     if profits[state.best] <= 0.0:
         _halve(state, points)
-    elif _has_collapsed(state, points, profits):
+    elif _has_collapsed(state, points, profits, tolerance):
         state.phase = HOLD
         _copy(points, _TRIAL, state.best)
     else:
@@ -220,14 +232,15 @@ def _rank(state: Any, profits: Floats) -> None:
 
 
 @inline
-def _has_collapsed(state: Any, points: Floats, profits: Floats) -> bool:
-    if profits[state.best] - profits[state.worst] <= _COLLAPSED * profits[state.best]:
+def _has_collapsed(state: Any, points: Floats, profits: Floats, tolerance: float) -> bool:
+    """Whether the best and worst vertices agree in profit or, astride a cliff, in price."""
+    if profits[state.best] - profits[state.worst] <= tolerance * profits[state.best]:
         return True
     gap = length = 0.0
     for price in range(points.shape[1]):
         gap += abs(points[state.best, price] - points[state.worst, price])
         length += abs(points[state.best, price])
-    return gap <= _COLLAPSED * length
+    return gap <= tolerance * length
 
 
 @inline

@@ -29,12 +29,14 @@ class BundleMarket(Market[BundleSettings]):
     Attributes:
         scales: `(parameters, 3)` each price's scale; see `price_scale`.
         population: the consumers of the next period.
+        selling_rules: what the schedule's kernel in `purchases` takes after the consumers.
     """
 
     settings_class = BundleSettings
     deadline = False
     #: True if the parameters are total prices and the action is their increments.
     posts_totals: ClassVar[bool] = False
+    selling_rules: tuple[Any, ...]
 
     def __init__(self, settings: BundleSettings, lanes: int, names: Sequence[str]) -> None:
         articles = settings.articles

@@ -25,10 +25,14 @@ class TariffMarket(BundleMarket):
 
     def __init__(self, settings: BundleSettings, lanes: int) -> None:
         super().__init__(settings, lanes, [name for name, _, _ in self.terms])
-        self._workspace = purchases.tariff_workspace(lanes)
         self._posted = [term for _, term, _ in self.terms]
         self._tastes = (settings.w, float(settings.articles), settings.tie)
-        self._constants = (self._posted[0], self._posted[-1], *self._tastes)
+        workspace, first, last = (
+            purchases.tariff_workspace(lanes),
+            self._posted[0],
+            self._posted[-1],
+        )
+        self.selling_rules = (self.scales, workspace, first, last, *self._tastes)
 
     def price_scales(self) -> list[tuple[float, float, float]]:
         w = self.settings.w
@@ -40,15 +44,8 @@ class TariffMarket(BundleMarket):
         ]
 
     def sell(self, actions: Floats) -> None:
-        purchases.sell_by_tariff(
-            actions,
-            self.profit,
-            self.outcomes,
-            self.population.reach,
-            self.scales,
-            self._workspace,
-            *self._constants,
-        )
+        reach = self.population.reach
+        purchases.sell_by_tariff(actions, self.profit, self.outcomes, reach, *self.selling_rules)
 
     def solve(self, reach: Floats) -> tuple[Floats, Floats]:
         profit, prices = optimum.best_tariffs(reach, self.form, *self._tastes)
@@ -119,23 +116,20 @@ class NonlinearBundle(BundleMarket):
 
     def __init__(self, settings: BundleSettings, lanes: int) -> None:
         super().__init__(settings, lanes, [f"p_{n + 1}" for n in range(settings.articles)])
-        self._totals = np.zeros(settings.articles + 1)
-        self._constants = (settings.w, settings.tie)
+        self.selling_rules = (
+            self.scales,
+            np.zeros(settings.articles + 1),
+            settings.w,
+            settings.tie,
+        )
 
     def price_scales(self) -> list[tuple[float, float, float]]:
         w = self.settings.w
         return [(w / 2, w, _HEADROOM * self.highest_value)] * self.settings.articles
 
     def sell(self, actions: Floats) -> None:
-        purchases.sell_by_list(
-            actions,
-            self.profit,
-            self.outcomes,
-            self.population.reach,
-            self.scales,
-            self._totals,
-            *self._constants,
-        )
+        reach = self.population.reach
+        purchases.sell_by_list(actions, self.profit, self.outcomes, reach, *self.selling_rules)
 
     def solve(self, reach: Floats) -> tuple[Floats, Floats]:
         return optimum.best_lists(reach, self.settings.w, self.settings.articles)

@@ -1,0 +1,117 @@
+"""Amoeba over long chains of shocks, as in Section 5.
+
+Each redraw starts from the last simplex, so results depend on a chain's length, and many short
+chains cannot stand in for a long one. This loop therefore calls the kernels of the market and of
+the policy directly, a chain at a time. It also skips from a collapse to the next shock, since a
+held schedule earns the same every period. A test holds it equal to `evaluate`.
+"""
+
+import os
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricing_baselines.bundles.amoeba import Amoeba
+from pricing_baselines.bundles.simplex import HOLD, search
+from pricing_gym.core import seeds
+from pricing_gym.core.arrays import Floats, Floats32
+from pricing_gym.core.compiled import lean_kernel
+from pricing_gym.core.registry import blueprint
+from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.simulation import Simulation
+from pricing_gym.markets.bundles.purchases import sell_by_list, sell_by_tariff
+from pricing_gym.markets.bundles.shocks import pass_period, shock_rules
+
+#: A kernel call plays about this many periods, so that an interrupt is soon heard.
+_PERIODS_PER_CALL = 1_000_000
+
+
+class Chain(NamedTuple):
+    schedule: str
+    consumers: int
+    shock_interval: int
+    shocks: int
+    options: Mapping[str, Any]
+    seed: int = 0
+
+
+def recovery_curves(chains: Sequence[Chain]) -> Generator[Floats, None, None]:
+    """Each chain's curve, in order, from a thread for each core. Closing it stops them."""
+    stop = Event()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            yield from pool.map(lambda chain: recovery_curve(chain, stop), chains)
+        finally:
+            stop.set()
+
+
+def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
+    """The chain's mean profit in each period after a shock."""
+    interval = chain.shock_interval
+    settings = {"consumers": chain.consumers, "shock_interval": interval}
+    plan = blueprint(f"{chain.schedule}Bundle-v0", settings)
+    simulation = Simulation(plan, 1)
+    simulation.seed([chain.seed])
+    simulation.reset()
+    market: Any = simulation.market
+    amoeba = Amoeba(PolicySeat(plan), **chain.options)
+    memory = amoeba.start(seeds.policy_keys(simulation.episode_keys))
+
+    earned, held = np.zeros(interval), np.zeros(interval + 1)
+    batch = max(1, _PERIODS_PER_CALL // interval)
+    for first in range(0, chain.shocks, batch):
+        if stop is not None and stop.is_set():
+            raise CancelledError
+        _play(
+            min(batch, chain.shocks - first),
+            earned,
+            held,
+            simulation.observations[0],
+            amoeba.column("profit[-1]"),
+            amoeba.column("since_shock"),
+            (*memory, *amoeba.rules),
+            (simulation.actions, market.profit, market.outcomes, market.population.reach),
+            None if market.posts_totals else market.selling_rules,
+            market.selling_rules if market.posts_totals else None,
+            (market.context, *market.population, *shock_rules(market.settings)),
+        )
+    return (earned + np.cumsum(held)[:-1]) / chain.shocks
+
+
+@lean_kernel
+def _play(
+    shocks: int,
+    earned: Floats,
+    held: Floats,
+    observations: Floats32,
+    profit_column: int,
+    shock_column: int,
+    amoeba: tuple[Any, ...],
+    trade: tuple[Any, ...],
+    tariff_rules: tuple[Any, ...] | None,
+    list_rules: tuple[Any, ...] | None,
+    consumers: tuple[Any, ...],
+) -> None:
+    """Add each period's profit to `earned`, or to `held` if it lasts from then to the shock."""
+    actions, profit, _, _ = trade
+    states, (context, _, _, _, age, lifetime) = amoeba[0], consumers[:6]
+    for _ in range(shocks):
+        for period in range(earned.size):
+            search(observations, actions[0], *amoeba)
+            if tariff_rules is not None:
+                sell_by_tariff(*trade, *tariff_rules)
+            if list_rules is not None:
+                sell_by_list(*trade, *list_rules)
+            earned[period] += profit[0, 0]
+            holding = states[0].phase == HOLD
+            if holding:
+                held[period + 1] += profit[0, 0]
+                age[0] = lifetime[0]
+            pass_period(*consumers)
+            observations[0, profit_column] = profit[0, 0]  # The paper's market has reward scale 1.
+            observations[0, shock_column] = context[0, 0, 0]
+            if holding:
+                break

@@ -1,0 +1,165 @@
+"""Section 5: how amoeba recovers from shocks (Figures 3 and 4, and Table 3)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pricing_baselines.bundles import paper
+from pricing_baselines.bundles.chains import Chain, recovery_curves
+from pricing_baselines.bundles.landscapes import optimal_profit
+from pricing_baselines.report import Report
+from pricing_gym.core import plotting
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.registry import blueprint
+from pricing_gym.core.rollout import ceilings
+
+Key = TypeVar("Key")
+
+_PHIS = (paper.SMALLEST_PHI, 0.1, 0.3, 0.5)
+#: The shock interval of the figures, long enough for the search to end.
+_LONG_INTERVAL = 10_000
+_TABLE_3_SHOCKS = 10_000
+
+
+class Scale(NamedTuple):
+    figure_shocks: int
+    #: Periods in a nonlinear chain, whose search never collapses and so is never skipped.
+    nonlinear_periods: int
+    #: Chains behind a cell of Table 3, by shock interval. Short intervals are cheap and noisy.
+    chains: Mapping[int, int]
+    #: The chain lengths at which Section 5.1's figures are measured.
+    lengths: tuple[int, ...]
+
+
+QUICK = Scale(3000, 600_000, {10: 24, 100: 3, 1000: 1, 10_000: 1}, (100, 10_000))
+FULL = Scale(100_000, 10**8, {10: 100, 100: 10, 1000: 10, 10_000: 10}, (100, 10_000, 100_000))
+
+
+def _chains(
+    schedule: str, consumers: int, interval: int, shocks: int, count: int, **options: Any
+) -> list[Chain]:
+    return [Chain(schedule, consumers, interval, shocks, options, seed) for seed in range(count)]
+
+
+def _mean_curves(
+    report: Report, title: str, cells: Mapping[Key, Sequence[Chain]]
+) -> dict[Key, Floats]:
+    jobs = [(key, chain) for key, chains in cells.items() for chain in chains]
+    means: dict[Key, Any] = dict.fromkeys(cells, 0.0)
+    with closing(recovery_curves([chain for _, chain in jobs])) as curves:
+        for (key, chain), curve in zip(report.track(jobs, title), curves, strict=True):
+            means[key] += curve / _luck(chain) / len(cells[key])
+    return means
+
+
+def _luck(chain: Chain) -> float:
+    """A nonlinear chain meets few landscapes: this is their mean optimum over that of all."""
+    if chain.schedule != "Nonlinear":
+        return 1.0
+    same_consumers = {"consumers": chain.consumers, "shock_interval": 1, "horizon": chain.shocks}
+    (total,) = ceilings(blueprint("NonlinearBundle-v0", same_consumers), [chain.seed])
+    return total / chain.shocks / optimal_profit("Nonlinear", 100, chain.consumers)[0]
+
+
+def table_3(report: Report, scale: Scale) -> pd.DataFrame:
+    cells = {}
+    for schedule, row in paper.TABLE_3.items():
+        for interval in row:
+            shocks, count = _TABLE_3_SHOCKS, scale.chains[interval]
+            if schedule == "Nonlinear":
+                shocks, count = min(shocks, 2 * scale.nonlinear_periods // interval), 1
+            for centre in "vertex", "start":
+                cells[schedule, interval, centre] = _chains(
+                    schedule, 10, interval, shocks, count, centre=centre
+                )
+    curves = _mean_curves(report, "Table 3", cells)
+    rows = [
+        {
+            "schedule": schedule,
+            "T": interval,
+            "phi": f"{phi:g}",
+            "shocks": cells[schedule, interval, "vertex"][0].shocks,
+            "ours": curves[schedule, interval, "vertex"].mean(),
+            "paper": printed,
+            "centre=start": curves[schedule, interval, "start"].mean(),
+            "best fixed": optimal_profit(schedule, 100, math.inf)[0],
+        }
+        for schedule, row in paper.TABLE_3.items()
+        for interval, (printed, phi) in row.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def section_5_1(report: Report, scale: Scale) -> pd.DataFrame:
+    """The two-part figures that the text quotes, at several lengths of chain."""
+    first, last = 0, -1
+    quoted = [
+        ("after a shock", paper.SMALLEST_PHI, first, 0.628),
+        ("once settled", paper.SMALLEST_PHI, last, 0.857),
+        ("after a shock", 0.3, first, 0.965),
+        ("once settled", 0.5, last, 1.171),
+    ]
+    cells = {
+        (phi, shocks): _chains(
+            "TwoPart", 10, _LONG_INTERVAL, shocks, max(scale.lengths) // shocks, phi=phi
+        )
+        for _, phi, _, _ in quoted
+        for shocks in scale.lengths
+    }
+    curves = _mean_curves(report, "Section 5.1", cells)
+    return pd.DataFrame(
+        {"profit": name, "phi": f"{phi:g}", "paper": printed}
+        | {f"{shocks:,} shocks": curves[phi, shocks][period] for shocks in scale.lengths}
+        for name, phi, period, printed in quoted
+    )
+
+
+def figure_3(report: Report, scale: Scale) -> Figure:
+    panels = {f"C = {consumers}": ("TwoPart", consumers) for consumers in (1, 10, 100)}
+    return _transients(report, scale, "Figure 3", "the two-part tariff", panels)
+
+
+def figure_4(report: Report, scale: Scale) -> Figure:
+    panels = {schedule: (schedule, 10) for schedule in ("Pure", "Linear", "Mixed", "Nonlinear")}
+    return _transients(report, scale, "Figure 4", "the other schedules, C = 10", panels)
+
+
+def _transients(
+    report: Report, scale: Scale, name: str, subject: str, panels: Mapping[str, tuple[str, int]]
+) -> Figure:
+    shocks = {"Nonlinear": scale.nonlinear_periods // _LONG_INTERVAL}
+    cells = {
+        (title, phi): _chains(
+            schedule,
+            consumers,
+            _LONG_INTERVAL,
+            shocks.get(schedule, scale.figure_shocks),
+            count=1,
+            phi=phi,
+        )
+        for title, (schedule, consumers) in panels.items()
+        for phi in _PHIS
+    }
+    curves = _mean_curves(report, name, cells)
+
+    figure = plotting.new_figure(14, 4.6)
+    figure.suptitle(f"{name}: amoeba's recovery from a shock under {subject}")
+    periods = np.arange(1, _LONG_INTERVAL + 1)
+    for axes, (title, (schedule, consumers)) in zip(
+        figure.subplots(1, len(panels)), panels.items(), strict=True
+    ):
+        for phi in _PHIS:
+            axes.plot(periods, curves[title, phi], linewidth=1.2, label=f"φ = {phi:g}")
+        optimum, _ = optimal_profit(schedule, 100, consumers)
+        axes.axhline(optimum, color=plotting.GREY, linestyle="--", label="optimum")
+        plotting.log_scale(axes)
+        length = cells[title, _PHIS[0]][0].shocks
+        axes.set(title=f"{title} ({length:,} shocks)", xlabel="periods since the shock")
+    figure.axes[0].set_ylabel("profit per consumer per article")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figure
