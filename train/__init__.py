@@ -1,1 +1,32 @@
-"""Training, the leaderboard, fitting and the command line."""
+"""Training, the leaderboard, fitting and the command line.
+
+The names in `__all__` are the public API. Each loads on first use, so importing this package does
+not import torch.
+"""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pricing_train.sales.advice import advise
+    from pricing_train.sales.fitting import fit
+    from pricing_train.training.api import make_vec_env, train
+
+__all__ = ["advise", "fit", "make_vec_env", "train"]
+
+_HOMES = {
+    "advise": "sales.advice",
+    "fit": "sales.fitting",
+    "make_vec_env": "training.api",
+    "train": "training.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.{_HOMES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Trained agents, played by NumPy alone, and the parts that they are built from."""

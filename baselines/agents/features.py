@@ -1,0 +1,106 @@
+"""Features that suit any market."""
+
+from fnmatch import fnmatchcase
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from pricing_baselines.agents.parts import Features, Memory
+from pricing_baselines.agents.trials import BestTrial, RecentTrials
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import kernel
+from pricing_gym.core.errors import unknown
+from pricing_gym.core.settings import Options
+
+
+class ObservationOptions(Options):
+    only: tuple[str, ...] = Field(("*",), min_length=1, description="Names, with `*` for any text.")
+
+
+class Observation(Features):
+    """The market's own observation, or some of its entries."""
+
+    name = "observation"
+    options_class = ObservationOptions
+
+    def prepare(self) -> None:
+        names = self.setup.observation_names
+        chosen: set[int] = set()
+        for pattern in self.options.only:
+            glob = pattern.replace("[", "[[]")  # Names hold brackets, as in `profit[-1]`.
+            matches = [column for column, name in enumerate(names) if fnmatchcase(name, glob)]
+            if not matches:
+                raise unknown("observation entry", pattern, names)
+            chosen.update(matches)
+        self._columns = slice(None) if len(chosen) == len(names) else np.array(sorted(chosen))
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        return [observations[:, self._columns]]
+
+
+class HistoryOptions(Options):
+    periods: int = Field(4, ge=1, le=256)
+    of: Literal["actions", "outputs"] = "actions"
+
+
+class History(Features):
+    """The search's last trials, measured from the best: profit, and action or network outputs."""
+
+    name = "history"
+    options_class = HistoryOptions
+
+    def prepare(self) -> None:
+        self._outputs = self.options.of == "outputs"
+        self._best = self.setup.tracker(BestTrial)
+        self._recent = self.setup.tracker(RecentTrials, self.options.periods, self._outputs)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        best, recent = memory.of(self._best), memory.of(self._recent)
+        origin = np.zeros_like(memory.outputs) if self._outputs else best.action
+        return [_from_best(*recent, origin, best.profit, best.trials)]
+
+
+@kernel
+def _from_best(tried: Floats, profit: Floats, origin: Floats, best: Floats, trials: Ints) -> Floats:
+    """Zeros stand for periods before the search began."""
+    lanes, periods, width = tried.shape
+    features = np.zeros((lanes, periods, width + 1))
+    for lane in range(lanes):
+        for age in range(min(periods, trials[lane])):
+            for entry in range(width):
+                features[lane, age, entry] = tried[lane, age, entry] - origin[lane, entry]
+            features[lane, age, width] = profit[lane, age] - best[lane]
+    return features.reshape(lanes, -1)
+
+
+class BestOptions(Options):
+    action: bool = Field(True, description="Whether to show its action, as well as its profit.")
+
+
+class BestSoFar(Features):
+    """The search's best trial, the trials since, and whether the last one gained, tied or lost."""
+
+    name = "best"
+    options_class = BestOptions
+
+    def prepare(self) -> None:
+        self._best = self.setup.tracker(BestTrial)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        best = memory.of(self._best)
+        blocks = [best.profit, 1.0 / (1.0 + best.misses), np.sign(best.gain)]
+        return [*blocks, best.action] if self.options.action else blocks
+
+
+class Clock(Features):
+    """Time since the start or the last signalled shock, evenly and with its start enlarged."""
+
+    name = "clock"
+
+    def prepare(self) -> None:
+        self._best = self.setup.tracker(BestTrial)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        trials = memory.of(self._best).trials
+        return [trials / self._best.span, 1.0 / (1.0 + trials)]

@@ -1,0 +1,20 @@
+# What PPO trains with, wherever a task's own config is silent.
+format: 1
+steps: 2_000_000
+lanes: 512
+features:
+  observation:
+action:
+  absolute:
+reward:
+  profit:
+hyperparameters:
+  n_steps: 32
+  batch_size: 2048
+  n_epochs: 4
+  learning_rate: 0.002
+  gamma: 0.95
+  gae_lambda: 0.9
+  target_kl: 0.05
+  log_std_init: -1.0
+  net_arch: [64, 64]

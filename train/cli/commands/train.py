@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pricing_train.cli.options import SetOption, TaskArgument, assignments
+
+
+def command(
+    task: TaskArgument,
+    algo: Annotated[str, typer.Option(help="ppo, sac, td3 or recurrent-ppo.")] = "ppo",
+    seed: Annotated[
+        list[int] | None,
+        typer.Option(help="The training seed (0 by default). Repeat it for a sweep."),
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="The budget, in place of the config's.")] = None,
+    set_: SetOption = None,
+    opponent: Annotated[
+        list[str] | None,
+        typer.Option(help="A policy, a run folder or `self` to train against. Repeat for a pool."),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A YAML file, in place of the task's own config.")
+    ] = None,
+    tune: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Change the config, as in gamma=0.9 or lanes=64."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder, or a sweep's. By default, under runs/.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes for a sweep; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Train on this Dask scheduler's workers.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the config in force, and train nothing.")
+    ] = False,
+) -> None:
+    """Train an agent with Stable-Baselines3. The same command resumes an interrupted run."""
+    import yaml
+
+    from pricing_train.training import api, summary, sweep
+    from pricing_train.training.config import FORMAT
+    from pricing_train.training.run import Run
+
+    seeds = list(dict.fromkeys(seed or [0]))
+    settings, changes = assignments(set_), assignments(tune, "--tune")
+    plans = [api.plan(task, algo, one, steps, settings, opponent, config, changes) for one in seeds]
+    jobs, default = [job for job, _ in plans], plans[0][1]
+    if dry_run:
+        content = {"format": FORMAT, **jobs[0].identity()["config"]}
+        print(yaml.safe_dump(content, sort_keys=False), end="")
+        return
+    if len(jobs) == 1:
+        runs = [Run(out or default)]
+    else:
+        runs = [Run((out or default.parent) / f"seed-{one}") for one in seeds]
+    if len(jobs) == 1 and scheduler is None:
+        api.execute(jobs[0], runs[0], progress=True)
+    else:
+        sweep.train_all(jobs, runs, workers, scheduler)
+    summary.print_summary(runs)

@@ -1,0 +1,1 @@
+"""Training with Stable-Baselines3. Only `api`, `config` and `run` load without torch."""

@@ -1,0 +1,93 @@
+"""The market as an agent's network sees it: features in, outputs out, and a training reward."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from pricing_baselines.agents.assembly import Assembly
+from pricing_gym.core.arrays import Floats32, Ints
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import Blueprint
+from pricing_train.training.vec_env import PricingVecEnv
+
+_NO_INFO: Mapping[str, Any] = {}
+
+
+class AgentEnv(PricingVecEnv):
+    """Lanes for training, which spend no Python on a lane until its episode ends.
+
+    Lanes that start together would show a short rollout one stretch of the episode. So first
+    episodes are cut short, some every `stagger` periods, and the lanes stay spread from then on.
+    Any other ending is terminal, since a return counts nothing past the horizon.
+
+    Attributes:
+        market_seconds: processor time spent in the market, with its rivals and ceilings.
+        parts_seconds: processor time spent in features, action form and training reward.
+    """
+
+    def __init__(self, blueprint: Blueprint, lanes: int, assembly: Assembly, stagger: int) -> None:
+        super().__init__(blueprint, lanes)
+        self._assembly = assembly
+        self._simulation.track_ceiling = any(term.needs_ceiling for term in assembly.rewards)
+        self.observation_space = Box(-np.inf, np.inf, (assembly.count_inputs(),), np.float32)
+        self.action_space = Box(-1.0, 1.0, (assembly.form.size,), np.float32)
+        self._stagger = stagger
+        self._groups = min(math.ceil(self._market.horizon / stagger), lanes)
+        self.market_seconds = self.parts_seconds = 0.0
+
+    def reset(self) -> Floats32:
+        observations = super().reset()
+        self._memory = self._assembly.start(observations)
+        lanes, horizon = np.arange(self.num_envs), self._market.horizon
+        cuts = (lanes % self._groups + 1) * horizon // self._groups
+        self._cuts = {cut: lanes[cuts == cut] for cut in set(cuts.tolist()) - {horizon}}
+        self._steps = 0
+        return self._assembly.inputs(observations, self._memory)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._outputs = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        began, in_market = time.thread_time(), self.market_seconds
+        simulation, assembly, memory = self._simulation, self._assembly, self._memory
+        observations = simulation.observations[0]
+        self._in_market(self._play, assembly.action(self._outputs, observations, memory))
+        assembly.update(observations, memory)
+        rewards = np.zeros(self.num_envs, np.float32)
+        for term in assembly.rewards:
+            rewards += term.pay(simulation, memory)
+        inputs = assembly.inputs(observations, memory)
+
+        self._steps += 1
+        dones = np.zeros(self.num_envs, bool)
+        infos: list[Any] = [_NO_INFO] * self.num_envs
+        cut_short = self._cuts.pop(self._steps, None)
+        if cut_short is not None or not simulation.periods_left:
+            ended: Ints = simulation.ended_lanes() if cut_short is None else cut_short
+            for lane in ended.tolist():
+                infos[lane] = {
+                    "terminal_observation": inputs[lane],
+                    "TimeLimit.truncated": cut_short is not None,
+                }
+            dones[ended] = True
+            self._in_market(simulation.reset, ended)
+            assembly.restart(memory, ended, observations)
+            inputs = assembly.inputs(observations, memory)
+        if not (np.isfinite(inputs).all() and np.isfinite(rewards).all()):
+            raise InputError("a feature or the training reward is not finite")
+        self.parts_seconds += time.thread_time() - began - (self.market_seconds - in_market)
+        return inputs, rewards, dones, infos
+
+    def _play(self, actions: np.ndarray) -> None:
+        self._simulation.post(actions)
+        self._simulation.step()
+
+    def _in_market(self, work: Any, argument: np.ndarray) -> None:
+        began = time.thread_time()
+        work(argument)
+        self.market_seconds += time.thread_time() - began

@@ -1,0 +1,145 @@
+"""SB3's algorithms, built from a config's hyperparameters, which keep SB3's names."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import Field
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+
+from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.settings import Options
+from pricing_train.training.config import Config
+
+CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "recurrent-ppo": RecurrentPPO}
+
+#: Keywords of the policy, which a config lists beside those of the algorithm.
+_OF_POLICY = {
+    "net_arch",
+    "activation_fn",
+    "log_std_init",
+    "ortho_init",
+    "lstm_hidden_size",
+    "n_lstm_layers",
+    "shared_lstm",
+    "enable_critic_lstm",
+    "n_critics",
+}
+#: Keywords that the run sets itself, that take objects, or that the export could not follow.
+_RESERVED = {
+    *("policy", "env", "seed", "device", "verbose", "tensorboard_log", "_init_setup_model"),
+    *("policy_kwargs", "stats_window_size", "optimize_memory_usage"),
+    *("use_sde", "sde_sample_freq", "use_sde_at_warmup"),
+    *(f"{kind}_buffer_{what}" for kind in ("rollout", "replay") for what in ("class", "kwargs")),
+}
+
+
+class _NumpyTanh(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, inputs: torch.Tensor) -> torch.Tensor:
+        outputs = torch.from_numpy(np.tanh(inputs.detach().numpy()))
+        context.save_for_backward(outputs)
+        return outputs
+
+    @staticmethod
+    def backward(context: Any, *gradients: torch.Tensor) -> torch.Tensor:
+        return torch.ops.aten.tanh_backward(*gradients, *context.saved_tensors)
+
+
+class QuickTanh(torch.nn.Tanh):
+    """NumPy's tanh. On some processors torch's is ten times slower, and a third of PPO's time."""
+
+    def forward(self, input: torch.Tensor) -> torch.Tensor:
+        return _NumpyTanh.apply(input)
+
+
+ACTIVATIONS = {"tanh": QuickTanh, "relu": torch.nn.ReLU}
+
+
+class _Checked(Options):
+    """The hyperparameters that SB3 would accept out of range, and then hang on or misuse."""
+
+    learning_rate: float = Field(3e-4, gt=0, le=1)
+    final_learning_rate: float = Field(0.0, ge=0, le=1)
+    gamma: float = Field(0.99, ge=0, le=1)
+    gae_lambda: float = Field(0.95, ge=0, le=1)
+    n_steps: int = Field(1, ge=1, le=100_000)
+    n_epochs: int = Field(1, ge=1)
+    batch_size: int = Field(2, ge=2)
+    buffer_size: int = Field(1, ge=1, le=10**8)
+    train_freq: int = Field(1, ge=1)
+    gradient_steps: int = Field(1, ge=-1)
+    learning_starts: int = Field(0, ge=0)
+    clip_range: float = Field(0.2, gt=0)
+    target_kl: float | None = Field(None, gt=0)
+    vf_coef: float = Field(0.5, ge=0)
+    max_grad_norm: float = Field(0.5, gt=0)
+    tau: float = Field(0.005, gt=0, le=1)
+    action_noise: float = Field(0.0, ge=0)
+
+
+def checked_hyperparameters(algo: str, config: Config) -> _Checked:
+    keywords = set(inspect.signature(CLASSES[algo]).parameters) - _RESERVED
+    of_policy = _OF_POLICY & set(inspect.signature(_policy_class(algo)).parameters)
+    known = keywords | of_policy | {"final_learning_rate"}
+    for name in config.hyperparameters:
+        if name not in known:
+            raise unknown(
+                f"config key or {algo} hyperparameter", name, {*known, *Config.model_fields}
+            )
+    given = {
+        key: value for key, value in config.hyperparameters.items() if key in _Checked.model_fields
+    }
+    return _Checked.parse(given, "hyperparameter")
+
+
+def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
+    """The learning rate falls linearly to `final_learning_rate`; `action_noise` is a deviation."""
+    checked = checked_hyperparameters(algo, config)
+    keywords = config.hyperparameters | checked.model_dump(exclude_unset=True)
+    keywords.pop("final_learning_rate", None)
+    keywords["learning_rate"] = LinearSchedule(
+        checked.learning_rate, checked.final_learning_rate, 1
+    )
+    if "action_noise" in keywords:
+        shape: Any = env.action_space.shape
+        keywords["action_noise"] = NormalActionNoise(
+            np.zeros(shape), np.full(shape, checked.action_noise)
+        )
+    policy = {name: keywords.pop(name) for name in _OF_POLICY & set(keywords)}
+    activation = str(policy.get("activation_fn", "tanh" if algo.endswith("ppo") else "relu"))
+    if activation not in ACTIVATIONS:
+        raise unknown("activation_fn", activation, ACTIVATIONS)
+    policy["activation_fn"] = ACTIVATIONS[activation]
+    # Given any optimiser keywords, SB3 drops the epsilon that it otherwise sets for PPO.
+    policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if algo.endswith("ppo") else 1e-8}
+    try:
+        return CLASSES[algo](
+            _policy_class(algo), env, policy_kwargs=policy, seed=seed, device="cpu", **keywords
+        )
+    except (AssertionError, TypeError, ValueError, RuntimeError, MemoryError) as error:
+        raise InputError(f"SB3 refuses these {algo} hyperparameters: {error}") from None
+
+
+def _policy_class(algo: str) -> Any:
+    return CLASSES[algo].policy_aliases["MlpLstmPolicy" if algo == "recurrent-ppo" else "MlpPolicy"]
+
+
+@contextmanager
+def lean_torch() -> Iterator[None]:
+    """One thread, which is fastest for networks this small, and no checks of distributions."""
+    threads, validating = torch.get_num_threads(), torch.distributions.Distribution._validate_args
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        torch.distributions.Distribution.set_default_validate_args(validating)

@@ -1,0 +1,129 @@
+"""`train` and `make_vec_env`. Torch loads only when one of them is called."""
+
+import importlib.util
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pricing_baselines.agents.sb3_zip import NEEDS_TRAIN_EXTRA
+from pricing_gym.core.errors import InputError, whole_number
+from pricing_gym.core.registry import blueprint
+from pricing_train.tasks import load_task
+from pricing_train.training.config import load_config
+from pricing_train.training.progress import progress_bar
+from pricing_train.training.run import MAX_SEED, Job, Run
+
+if TYPE_CHECKING:
+    from pricing_train.training.vec_env import PricingVecEnv
+
+PathLike = str | os.PathLike[str]
+
+
+class MissingExtra(InputError, ImportError):
+    """One line on the command line, and an `ImportError` to a script."""
+
+
+def require_train_extra(purpose: str = "training") -> None:
+    for module in "torch", "stable_baselines3", "sb3_contrib", "tensorboard":
+        try:
+            found = importlib.util.find_spec(module)
+        except ImportError:
+            found = None
+        if found is None:
+            raise MissingExtra(f"{purpose} {NEEDS_TRAIN_EXTRA}")
+
+
+def make_vec_env(
+    env_id: str,
+    n_envs: int = 1,
+    seed: int | None = None,
+    render_mode: str | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> "PricingVecEnv":
+    """An SB3 `VecEnv` of `n_envs` lanes, where lane i has the seed `seed + i`.
+
+    Settings are keywords, or `env_kwargs` as in SB3's function of this name.
+    """
+    require_train_extra("make_vec_env")
+    from pricing_train.training.vec_env import PricingVecEnv
+
+    env = PricingVecEnv(blueprint(env_id, {**(env_kwargs or {}), **settings}), n_envs, render_mode)
+    if seed is not None:
+        env.seed(seed)
+    return env
+
+
+def train(
+    task: PathLike,
+    algo: str = "ppo",
+    seed: int = 0,
+    *,
+    out: PathLike | None = None,
+    steps: int | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
+    opponents: Sequence[PathLike] | None = None,
+    config: PathLike | None = None,
+    tune: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Run:
+    """Train an agent, as `pricing-gym train` does, and return its run folder.
+
+    The same call resumes an interrupted run, and returns a finished one at once.
+
+    Args:
+        task: an id, a frozen task's name, or a market file.
+        algo: `ppo`, `sac`, `td3` or `recurrent-ppo`.
+        out: the run folder; by default, one in `runs/` named after the job.
+        steps: the budget, in place of the config's.
+        env_kwargs: settings of the market.
+        opponents: policies, run folders or `"self"` to train against.
+        config: a YAML file, in place of the task's own config.
+        tune: changes to the config, such as `{"gamma": 0.9, "action.bump.height": 0.3}`.
+        progress: whether to show progress on standard error.
+    """
+    job, folder = plan(task, algo, seed, steps, env_kwargs, opponents, config, tune)
+    return execute(job, Run(folder if out is None else out), progress)
+
+
+def plan(
+    task: PathLike,
+    algo: str = "ppo",
+    seed: int = 0,
+    steps: int | None = None,
+    env_kwargs: Mapping[str, Any] | None = None,
+    opponents: Sequence[PathLike] | None = None,
+    config: PathLike | None = None,
+    tune: Mapping[str, Any] | None = None,
+) -> tuple[Job, Path]:
+    """The job, and its default folder. A job that departs from the task's own has a suffix."""
+    require_train_extra()
+    market, changes = load_task(task, env_kwargs), dict(tune or {})
+    if steps is not None:
+        changes["steps"] = whole_number("steps", steps, 1)
+    if opponents:
+        pool = [opponents] if isinstance(opponents, str | os.PathLike) else opponents
+        if not all(isinstance(one, str | os.PathLike) for one in pool):
+            raise InputError("a run must record its opponents: give names or run folders")
+        changes["opponents"] = [os.fspath(one) for one in pool]
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    job = Job(market, algo, seed, load_config(market, algo, config, changes))
+    suffix = f"-{job._replace(seed=0).digest()}" if changes or env_kwargs or config else ""
+    return job, Path("runs", f"{Path(market.name).name}-{algo}{suffix}", f"seed-{seed}")
+
+
+def execute(job: Job, run: Run, progress: bool) -> Run:
+    run.check_free_for(job)
+    if run.finished:
+        return run
+    with progress_bar(f"{job.algo} on {job.task.name}", job.config.steps, progress) as watch:
+        from pricing_train.training.algorithms import lean_torch
+        from pricing_train.training.trainer import Trainer
+
+        with lean_torch():
+            trainer = Trainer(job)
+            with run.claimed(job):
+                run.begin(job)
+                trainer.learn(run, watch)
+    return run

@@ -1,0 +1,168 @@
+"""A training job, and the folder that holds its run."""
+
+import hashlib
+import json
+import os
+import platform
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+import pricing_gym
+from pricing_baselines.agents.stored import AGENT_FILE
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.seeds import TRAINING_SEEDS
+from pricing_gym.core.storage import read_json, write_json
+from pricing_train.tasks import Task
+from pricing_train.training import config as configs
+from pricing_train.yaml_files import write_yaml
+
+FORMAT = 1
+#: Each training seed owns this many market seeds, so no two runs share an episode.
+SEED_SPACING = 100_000
+MAX_SEED = len(TRAINING_SEEDS) // SEED_SPACING - 1
+
+_LOCK_FILE = ".lock"
+_PACKAGES = ("numpy", "numba", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
+
+
+class Job(NamedTuple):
+    """All that decides what a run learns."""
+
+    task: Task
+    algo: str
+    seed: int
+    config: configs.Config
+    #: On a worker that shares no disk with us: where its copy of each stored opponent is.
+    copies: Mapping[str, str] = {}
+
+    def local_task(self) -> Task:
+        """The task, with its opponents where this machine can find them."""
+        if not self.copies:
+            return self.task
+        opponents = self.task.blueprint().settings.opponents
+        pool = {"opponent": [self.copies.get(name, name) for name in opponents]}
+        return self.task.model_copy(update={"settings": self.task.settings | pool})
+
+    def identity(self) -> dict[str, Any]:
+        settings = self.task.blueprint().settings
+        if settings.fingerprint() is None:
+            raise InputError("a run must record its opponents: give names or run folders")
+        content = {
+            "env_id": self.task.env_id,
+            "settings": settings.model_dump(mode="json"),
+            "algo": self.algo,
+            "seed": self.seed,
+            "config": self.config.model_dump(),
+        }
+        try:
+            return json.loads(json.dumps(content, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"a config holds only finite numbers, text and lists: {error}"
+            ) from None
+
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.identity()).encode()).hexdigest()[:6]
+
+    def market_seed(self, checkpoints_done: int) -> int:
+        """The first lane's seed. A resumed run moves on, so that it meets new markets."""
+        offset = checkpoints_done * self.config.lanes % (SEED_SPACING - self.config.lanes)
+        return TRAINING_SEEDS[self.seed * SEED_SPACING + offset]
+
+
+class Run:
+    """A run folder. It stands wherever a path or a policy's name does."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.record_file = self.folder / "run.json"
+        self.agent_file = self.folder / AGENT_FILE
+        self.state_file = self.folder / "state.npz"
+        self.checkpoints = self.folder / "checkpoints"
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def __str__(self) -> str:
+        return str(self.folder)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """`run.json`: the job, command and versions, then the curve and timings when finished."""
+        return read_json(self.record_file, FORMAT)
+
+    @property
+    def untrained_file(self) -> Path:
+        return min(self.checkpoints.glob("step-*.npz"))
+
+    @property
+    def finished(self) -> bool:
+        return self.agent_file.exists() and "curve" in self.record
+
+    def check_free_for(self, job: Job) -> None:
+        """Refuse a folder that holds anything but this very job."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{self.folder} is a file; choose another folder with --out")
+        if self.record_file.exists():
+            stored, wanted = self.record, job.identity()
+            change = _first_change({key: stored.get(key) for key in wanted}, wanted)
+            if change:
+                raise InputError(
+                    f"{self.folder} holds a different run ({change}); "
+                    "choose another folder with --out, or delete that one"
+                )
+        elif any(not file.name.startswith(".") for file in self.folder.glob("*")):
+            raise InputError(f"{self.folder} holds other files; choose another folder with --out")
+
+    @contextmanager
+    def claimed(self, job: Job) -> Iterator[None]:
+        """Hold the folder for this job. The lock dies with its process, so a kill leaves none."""
+        self.check_free_for(job)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.folder / _LOCK_FILE)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"another process is training in {self.folder}") from None
+        try:
+            self.check_free_for(job)
+            yield
+        finally:
+            lock.release()
+
+    def begin(self, job: Job) -> None:
+        identity = job.identity()
+        if not self.record_file.exists():
+            command = shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]])
+            about = {"task": job.task.name, "command": command, "versions": versions()}
+            write_json(self.record_file, {"format": FORMAT, **about, **identity})
+        write_yaml(self.folder / "config.yaml", {"format": configs.FORMAT, **identity["config"]})
+
+    def finish(self, results: dict[str, Any]) -> None:
+        write_json(self.record_file, self.record | results)
+
+
+def versions() -> dict[str, str]:
+    ours = {"python": platform.python_version(), "pricing-gym-suite": pricing_gym.__version__}
+    return ours | {name: metadata.version(name) for name in _PACKAGES}
+
+
+def _first_change(stored: Any, wanted: Any, name: str = "") -> str | None:
+    if isinstance(stored, dict) and isinstance(wanted, dict) and stored.keys() == wanted.keys():
+        changes = (_first_change(stored[key], wanted[key], f"{name}.{key}") for key in wanted)
+        return next(filter(None, changes), None)
+    if stored == wanted:
+        return None
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return f"its {name[1:]} differ in {', '.join(sorted(stored.keys() ^ wanted.keys()))}"
+    return f"its {name[1:]} is {stored!r:.60}, not {wanted!r:.60}"

@@ -1,0 +1,33 @@
+"""The baselines that an agent is measured against, and the episodes that measure it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pricing_gym
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.policies import policy_factory
+from pricing_gym.core.registry import market_class
+from pricing_train.tasks import Task
+from pricing_train.training.config import Config, Rival
+
+BEST_FIXED = "best-fixed"
+
+
+def baselines_of(task: Task, config: Config) -> dict[str, Rival]:
+    """`best-fixed`, the algorithms of the market's own paper, and any that the config adds."""
+    module = market_class(task.env_id).__module__
+    names = [
+        name
+        for name in pricing_gym.list_policies(task.env_id, **task.settings)
+        if getattr(factory := policy_factory(name), "kind", None) == "paper"
+        and module.startswith(f"pricing_gym.markets.{factory.paper}.")
+    ]
+    return {name: Rival(policy=name) for name in [BEST_FIXED, *names]} | config.compare
+
+
+def returns_of(
+    policy: Any, task: Task, seeds: range, options: Mapping[str, Any] | None = None
+) -> Floats:
+    return pricing_gym.evaluate(
+        policy, task.env_id, len(seeds), seeds.start, task.settings, options
+    ).returns

@@ -1,0 +1,32 @@
+"""What `pricing-gym train` prints when its runs have finished."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+
+from pricing_train.training.progress import figure
+from pricing_train.training.run import Run
+
+
+def print_summary(runs: Sequence[Run]) -> None:
+    records = [run.record for run in runs]
+    first = records[0]
+    console = Console(markup=False, highlight=False)
+    table = Table("policy")
+    table.add_column("mean return", justify="right")
+    for record in records:
+        name = f"{record['algo']}, seed {record['seed']}"
+        table.add_row(name, figure(record["curve"][-1]["mean_return"]), style="bold")
+    table.add_row("before training", figure(first["curve"][0]["mean_return"]))
+    for name, value in sorted(first["baselines"].items(), key=lambda item: -item[1]):
+        table.add_row(name, figure(value))
+    console.print(f"{first['task']}, {first['curve_episodes']:,} episodes on tuning seeds")
+    console.print(table)
+    for run, record in zip(runs, records, strict=True):
+        console.print(
+            f"{run}: {record['curve'][-1]['steps']:,} steps in {record['cpu_seconds']:.0f} s of "
+            f"processor time; the environment took {record['environment_share']:.0%} of the "
+            f"learning, and the agent's parts {record['parts_share']:.0%}",
+            soft_wrap=True,
+        )

@@ -1,0 +1,236 @@
+"""One run: learn, and at each checkpoint export, score and save."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.vec_env import VecNormalize
+
+from pricing_baselines.agents.agent import Agent
+from pricing_baselines.agents.assembly import Assembly, spelled_out
+from pricing_baselines.agents.stored import (
+    Design,
+    Export,
+    read_archive,
+    read_export,
+    write_archive,
+)
+from pricing_baselines.references.best_fixed import best_fixed_action
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import Blueprint, blueprint
+from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.seeds import TUNING_SEEDS
+from pricing_train.training import snapshot
+from pricing_train.training.agent_env import AgentEnv
+from pricing_train.training.algorithms import build_model, checked_hyperparameters
+from pricing_train.training.config import SELF
+from pricing_train.training.curve import draw_curve
+from pricing_train.training.export import network_of
+from pricing_train.training.run import FORMAT, Job, Run
+from pricing_train.training.scoring import baselines_of, returns_of
+
+#: Called with the steps done and the latest mean return.
+Watcher = Callable[[int, float], None]
+
+#: The curve's episodes lie clear of the first tuning seeds, on which `best-fixed` is searched.
+_CURVE_SEEDS = TUNING_SEEDS[len(TUNING_SEEDS) // 2 :]
+_FEWEST_CURVE_EPISODES = 8
+_LOGS_PER_RUN = 200
+
+
+class Trainer:
+    """Building one checks the whole job, and writes nothing."""
+
+    def __init__(self, job: Job) -> None:
+        self._began = time.process_time()
+        self.job, config = job, job.config
+        hyperparameters = checked_hyperparameters(job.algo, config)
+        self._task = task = job.local_task()
+        self._seat = PolicySeat(task.blueprint())
+        market = self._training_market()
+        parts = config.features, config.action, config.reward
+        assembly = Assembly(market.build(), self._start(), *parts)
+        self.design = Design(
+            env_id=job.task.env_id,
+            settings=job.identity()["settings"],
+            algo=job.algo,
+            seed=job.seed,
+            observation_names=self._seat.observation_names,
+            start=tuple(assembly.setup.start.tolist()),
+            features=spelled_out(assembly.features),
+            action=spelled_out([assembly.form]),
+        )
+        self._reads_hidden = any(term.reads_hidden for term in assembly.rewards)
+        # They play nothing until `learn` has given them weights.
+        self._selves = [Agent.blank(self._seat) for name in config.opponents if name == SELF]
+        self.env = AgentEnv(
+            self._with_opponents(market), config.lanes, assembly, hyperparameters.n_steps
+        )
+        scaled = (
+            VecNormalize(self.env, gamma=hyperparameters.gamma) if config.normalize else self.env
+        )
+        self.model = build_model(job.algo, config, scaled, job.seed)
+
+        episodes = max(config.curve_periods // self._seat._market.horizon, _FEWEST_CURVE_EPISODES)
+        self._curve_seeds = _CURVE_SEEDS[:episodes]
+        self._baselines = {
+            name: float(returns_of(rival.policy, task, self._curve_seeds, rival.options).mean())
+            for name, rival in baselines_of(task, config).items()
+        }
+        self._curve: list[dict[str, Any]] = []
+        self._earlier_seconds = dict.fromkeys(("total", "learning", "environment", "parts"), 0.0)
+        self._learning_seconds = 0.0
+
+    def export(self) -> Export:
+        return Export(self.design, network_of(self.model))
+
+    def learn(self, run: Run, watch: Watcher) -> None:
+        """Train from the folder's last checkpoint to the end."""
+        self._run, self._watch = run, watch
+        model, steps = self.model, self.job.config.steps
+        resumed = run.state_file.exists()
+        if resumed:
+            self._resume()
+        board = TensorBoardOutputFormat(str(run.folder / "tensorboard"))
+        model.set_logger(Logger(None, [board]))
+        try:
+            if not resumed:
+                self._checkpoint()
+            self._refresh_selves()
+            self.env.seed(self.job.market_seed(len(self._curve) - 1))
+            self._logged_at = model.num_timesteps
+            if model.num_timesteps < steps:
+                self._lap = time.thread_time()
+                model.learn(
+                    steps - model.num_timesteps,
+                    _BetweenRollouts(self._between_rollouts),
+                    log_interval=None,
+                    reset_num_timesteps=False,
+                )
+                self._learning_seconds += time.thread_time() - self._lap
+                self._checkpoint()
+        finally:
+            board.close()
+        self._finish()
+
+    def _start(self) -> Any:
+        start = self.job.config.start
+        if start == "best-fixed":
+            return best_fixed_action(self._seat._blueprint)
+        return np.zeros(len(self._seat._market.parameter_names)) if start == "zero" else start
+
+    def _training_market(self) -> Blueprint:
+        task, config = self._task, self.job.config
+        market = blueprint(task.env_id, task.settings | config.settings)
+        if PolicySeat(market).observation_names != self._seat.observation_names:
+            raise InputError("the config's settings must leave the task's observations as they are")
+        if config.opponents and self._seat._market.sellers == 1:
+            raise InputError(f"{task.env_id} has one seller, so there is no opponent to choose")
+        return market
+
+    def _with_opponents(self, market: Blueprint) -> Blueprint:
+        selves = iter(self._selves)
+        named = [self.job.copies.get(name, name) for name in self.job.config.opponents]
+        pool = tuple(next(selves) if name == SELF else name for name in named)
+        if not pool:
+            return market
+        return market._replace(settings=market.settings.model_copy(update={"opponent": pool}))
+
+    def _refresh_selves(self) -> None:
+        """The first `self` is the latest checkpoint, and each other a random one."""
+        count = len(self._curve)
+        drawn = np.random.default_rng([self.job.seed, count]).integers(
+            count, size=len(self._selves)
+        )
+        for agent, index in zip(self._selves, [count - 1, *drawn], strict=False):
+            agent.adopt(read_export(self._checkpoint_file(self._curve[index]["steps"])))
+
+    def _between_rollouts(self) -> None:
+        config, done = self.job.config, self.model.num_timesteps
+        self._learning_seconds += time.thread_time() - self._lap
+        stage, saved = (
+            at * config.checkpoints // config.steps for at in (done, self._curve[-1]["steps"])
+        )
+        if stage > saved:
+            self._checkpoint()
+            self._refresh_selves()
+        elif done - self._logged_at >= config.steps / _LOGS_PER_RUN:
+            self.model.logger.dump(done)
+            self._logged_at = done
+        self._watch(done, self._curve[-1]["mean_return"])
+        self._lap = time.thread_time()
+
+    def _checkpoint(self) -> None:
+        done = self.model.num_timesteps
+        try:
+            export = self.export()
+        except InputError:
+            raise InputError("training diverged; try a lower learning_rate") from None
+        export.write(self._checkpoint_file(done))
+        returns = returns_of(Agent.blank(self._seat).adopt(export), self._task, self._curve_seeds)
+        self._curve.append({"steps": done, "mean_return": float(returns.mean())})
+        self.model.logger.record("eval/mean_return", self._curve[-1]["mean_return"])
+        for name, value in self._baselines.items():
+            self.model.logger.record(f"baselines/{name}", value)
+        self.model.logger.dump(done)
+        progress = {"format": FORMAT, "curve": self._curve, "seconds": self._seconds()}
+        write_archive(self._run.state_file, progress, snapshot.snapshot(self.model))
+        self._watch(done, self._curve[-1]["mean_return"])
+
+    def _checkpoint_file(self, steps: int) -> Any:
+        digits = len(str(self.job.config.steps))
+        return self._run.checkpoints / f"step-{steps:0{digits}d}.npz"
+
+    def _resume(self) -> None:
+        progress, arrays = read_archive(self._run.state_file, FORMAT)
+        try:
+            snapshot.restore(self.model, arrays)
+            self._curve, self._earlier_seconds = progress["curve"], progress["seconds"]
+        except (KeyError, RuntimeError):
+            raise InputError(f"{self._run.state_file} is not this run's training state") from None
+        # Without this, the rest of the run would replay the noise of its beginning.
+        self.model.set_random_seed(self.job.market_seed(len(self._curve) - 1))
+
+    def _seconds(self) -> dict[str, float]:
+        now = {
+            "total": time.process_time() - self._began,
+            "learning": self._learning_seconds,
+            "environment": self.env.market_seconds,
+            "parts": self.env.parts_seconds,
+        }
+        return {name: self._earlier_seconds[name] + spent for name, spent in now.items()}
+
+    def _finish(self) -> None:
+        run, job, seconds = self._run, self.job, self._seconds()
+        title = f"{job.task.name}, training seed {job.seed}"
+        draw_curve(run.folder / "curve.png", title, job.algo, self._curve, self._baselines)
+        self.export().write(run.agent_file)
+        run.finish(
+            {
+                "curve": self._curve,
+                "curve_episodes": len(self._curve_seeds),
+                "baselines": self._baselines,
+                "reward_reads_hidden": self._reads_hidden,
+                "cpu_seconds": seconds["total"],
+                "steps_per_second": self.model.num_timesteps / seconds["learning"],
+                "environment_share": seconds["environment"] / seconds["learning"],
+                "parts_share": seconds["parts"] / seconds["learning"],
+            }
+        )
+
+
+class _BetweenRollouts(BaseCallback):
+    """Runs after each update, the one moment when a model's state is whole."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        super().__init__()
+        self._work = work
+
+    def _on_rollout_start(self) -> None:
+        self._work()
+
+    def _on_step(self) -> bool:
+        return True
