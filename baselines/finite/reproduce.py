@@ -117,7 +117,7 @@ def _price_graphs(table: int, changes: dict[str, Any]) -> Figure:
     figure = plotting.new_figure(13, 1.6 + 2.5 * rows)
     figure.suptitle(_name_and_title(table, changes)[1])
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    legend = {}
+    legend: dict[str, Any] = {}
     for axes, trial in zip(grid.flat, trials, strict=True):
         settings = trial.blueprint.settings
         means = mean_valuations(settings)[CURVES.index(settings.curve)]
@@ -133,7 +133,7 @@ def _price_graphs(table: int, changes: dict[str, Any]) -> Figure:
         legend |= {
             label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=len(legend))
+    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=len(legend))
     return figure
 
 
@@ -151,7 +151,7 @@ def _comparison_shares(episodes: int) -> pd.DataFrame:
 
 def _shares_of_bound(episodes: int) -> pd.DataFrame:
     """What the paper reports, and what the oracle earns, against what nobody can expect to beat."""
-    rows = []
+    rows: list[dict[str, Any]] = []
     for table, changes in (4, {}), (6, {}), (6, {"buyers": 1500}):
         by_curve: dict[str, dict[str, Any]] = {}
         for trial, cell in paper_trials(table, **changes):

@@ -110,7 +110,7 @@ class DerivativeFollowing(Strategy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._constants = (
+        self._constants: tuple[Any, ...] = (
             self.options.alpha,
             self.options.beta,
             self.market.settings.mechanism == "auction",

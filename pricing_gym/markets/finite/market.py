@@ -1,6 +1,6 @@
 """The two finite markets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class FiniteMonopoly(Market[FiniteSettings]):
     - **`hidden()`:** `curve`, the name of the episode's valuation curve.
     """
 
-    settings_class: Any = FiniteSettings
+    settings_class: ClassVar[type[FiniteSettings]] = FiniteSettings
     deadline = True
     ceiling_is_bound = True
 

@@ -82,7 +82,7 @@ def plan(season: Season) -> Plan:
     markups = _markups(season.variance)
     demand = functools.lru_cache(maxsize=1)(functools.partial(_demand, season, markups))
     stocks = np.arange(goods + 1)
-    prices = np.empty((days, goods + 1), np.int32)
+    prices = np.empty((days, goods + 1), np.int64)
     values = np.zeros(goods + 1)
     for day in reversed(range(days)):
         chances, excess = demand(min(day + 1, season.lifetime))

@@ -84,7 +84,7 @@ def _count_keen(key: np.uint64, cohorts: Counts, widest: float, keen: Ints) -> i
     """How many of each cohort have a rank within `widest` today. Returns their sum."""
     total = 0
     for cohort in range(cohorts.size):
-        count = np.int64(cohorts[cohort])
+        count = int(cohorts[cohort])
         if widest < 1.0:
             ranks, count = fork(key, cohort), 0
             for buyer in range(cohorts[cohort]):

@@ -1,0 +1,139 @@
+"""Parts for agents in the finite markets, built on a belief about the hidden valuation curve."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pricing_baselines.agents.parts import ActionForm, Features, Memory, Setup, Tracker
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.settings import Options
+from pricing_gym.markets.finite.trading import price_of
+from pricing_gym.markets.finite.valuations import CURVES, PAPER_CURVES, SPREADS, reach
+
+#: Demand is only roughly Poisson, so no one day rules a curve out.
+_LEAST_FIT = 1e-4
+#: The fit of a day with too few sales, when a rival may have taken the buyers.
+_UNDERCUT_FIT = 0.5
+
+
+class Belief(NamedTuple):
+    chances: Floats  #: (lanes, curves)
+    mean: Floats  #: the coming day's expected mean valuation, in dollars
+    stock: Floats
+
+
+class CurveBelief(Tracker):
+    """Weighs the curves that the settings allow by how well each explains the seller's sales."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        market, settings = setup.market, setup.market.settings
+        names = PAPER_CURVES if settings.curve == "random" else [settings.curve]
+        self._means = market.means[[CURVES.index(name) for name in names]]
+        self._constants: tuple[Any, ...] = (
+            setup.column("stock"),
+            settings.goods,
+            settings.shelf,
+            market.top_price,
+            settings.buyers / settings.days,
+            settings.lifetime,
+            settings.variance,
+            SPREADS.index(settings.spread),
+            _UNDERCUT_FIT if market.sellers > 1 else _LEAST_FIT,
+        )
+
+    def start(self, observations: Floats32) -> Belief:
+        lanes, curves = len(observations), len(self._means)
+        return Belief(
+            chances=np.full((lanes, curves), 1.0 / curves),
+            mean=np.full(lanes, self._means[:, 0].mean()),
+            stock=np.full(lanes, float(self.setup.market.settings.goods)),
+        )
+
+    def update(self, state: Belief, observations: Floats32, memory: Memory) -> None:
+        _weigh(observations, memory.action, memory.period, *state, self._means, *self._constants)
+
+
+@inline
+def _fit(sold: float, demand: float) -> float:
+    """The Poisson likelihood of these sales, as a share of the highest that any demand gives."""
+    return math.exp(sold - demand + (sold * np.log(demand / sold) if sold else 0.0))
+
+
+@lean_kernel
+def _weigh(
+    observations: Floats32,
+    actions: Floats,
+    period: Ints,
+    chances: Floats,
+    mean: Floats,
+    stock: Floats,
+    means: Ints,
+    stock_column: int,
+    goods: int,
+    shelf: int,
+    top_price: int,
+    arrivals: float,
+    lifetime: int,
+    variance: int,
+    spread: int,
+    shortfall_fit: float,
+) -> None:
+    curves, days = means.shape
+    for lane in range(len(observations)):
+        day, price = min(period[lane], days) - 1, price_of(actions[lane, 0], top_price)
+        left = np.rint(np.float64(observations[lane, stock_column]) * goods)
+        sold = max(stock[lane] - left, 0.0)
+        emptied = sold == min(shelf, stock[lane])
+        total = 0.0
+        for curve in range(curves):
+            share = reach(price - means[curve, day], variance, spread)
+            demand = arrivals * (1.0 - (1.0 - share) ** min(day + 1, lifetime))
+            if demand < sold:
+                fit = max(_fit(sold, demand), _LEAST_FIT)
+            else:
+                fit = 1.0 if emptied else max(_fit(sold, demand), shortfall_fit)
+            chances[lane, curve] *= fit
+            total += chances[lane, curve]
+        stock[lane], mean[lane] = left, 0.0
+        for curve in range(curves):
+            chances[lane, curve] /= total
+            mean[lane] += chances[lane, curve] * means[curve, min(day + 1, days - 1)]
+
+
+class Curves(Features):
+    """Each curve's chance, the coming day's expected mean valuation, and the last price over it."""
+
+    name = "curves"
+
+    def prepare(self) -> None:
+        self._belief = self.setup.tracker(CurveBelief)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        belief = memory.of(self._belief)
+        mean = self.setup.market.encode(belief.mean[:, None])
+        return [belief.chances, mean, memory.action - mean]
+
+
+class MarkupOptions(Options):
+    low: float = Field(-0.2, description="The markup of output -1, in units of action.")
+    high: float = Field(0.4, description="The markup of output 1.")
+
+
+class Markup(ActionForm):
+    """The price is the coming day's expected mean valuation plus a markup."""
+
+    name = "markup"
+    options_class = MarkupOptions
+    size = 1
+
+    def prepare(self) -> None:
+        self._belief = self.setup.tracker(CurveBelief)
+
+    def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
+        low, high = self.options.low, self.options.high
+        mean = self.setup.market.encode(memory.of(self._belief).mean[:, None])
+        return mean + low + 0.5 * (outputs + 1.0) * (high - low)
