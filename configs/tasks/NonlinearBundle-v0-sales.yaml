@@ -2,4 +2,4 @@ format: 1
 env_id: NonlinearBundle-v0
 settings:
   observe: sales
-episodes: 1000
+episodes: 500

@@ -1,4 +1,4 @@
 format: 1
 env_id: PureBundle-v0
 settings: {}
-episodes: 1000
+episodes: 500

@@ -24,6 +24,7 @@ from pricing_train.leaderboard.sources import digest, suite_digest
 Json = dict[str, Any]
 
 MOST_DUEL_EPISODES = 200
+OTHER_VERSIONS = "a worker has other versions of Pricing Gym, NumPy, Numba or SciPy than we have"
 
 
 @dataclass
@@ -46,8 +47,7 @@ class Stage:
             yield market
             return
         with ExitStack() as stack:
-            makers = [stack.enter_context(opponent.opened()) for opponent in self.opponents]
-            pool = [make(PolicySeat(market, seller=1), 0) for make in makers]
+            pool = [stack.enter_context(opponent.opened()) for opponent in self.opponents]
             opponent = pool if isinstance(market.settings.opponent, tuple) else pool[0]
             yield blueprint(self.env_id, {**self.settings, "opponent": opponent})
 
@@ -67,7 +67,7 @@ class Cell(ABC):
 
 def play_cell(cell: Cell) -> Json:
     if cell.stage.suite not in (None, suite_digest()):
-        raise InputError("the worker has other versions of Pricing Gym, NumPy, Numba or SciPy")
+        raise InputError(OTHER_VERSIONS)
     with cell.stage.opened() as market:
         return cell.play(market, seeds.LEADERBOARD_SEEDS[: cell.stage.episodes])
 
@@ -88,18 +88,16 @@ class Episodes(Cell):
         returns, ceilings = np.zeros((2, len(episode_seeds)))
         curves = Curves(unplayed)
         seconds, decisions = 0.0, 0
-        with self.players[0].opened() as make:
-            for batch in rollout.batches(market, len(episode_seeds)):
-                batch_seeds = episode_seeds[batch]
-                _seed_global_generators(batch_seeds[0])
-                policy = make(PolicySeat(market), batch_seeds[0])
-                for period in rollout.play(policy, market, batch_seeds, track_ceiling=follows_play):
-                    returns[batch] += period.simulation.market.profit[0]
-                    ceilings[batch] += period.simulation.period_ceiling
-                    curves.watch(period, first_batch=batch.start == 0)
-                    if period.number > 0 or unplayed.horizon == 1:  # The first loads kernels.
-                        seconds += period.seconds
-                        decisions += len(batch_seeds)
+        with self.players[0].opened() as policy:
+            _seed_global_generators(episode_seeds[0])
+            for period in rollout.play(policy, market, episode_seeds, track_ceiling=follows_play):
+                simulation = period.simulation
+                returns[period.episodes] += simulation.market.profit[0]
+                ceilings[period.episodes] += simulation.period_ceiling
+                curves.watch(period)
+                if period.number > 0 or unplayed.horizon == 1:  # The first loads kernels.
+                    seconds += period.seconds
+                    decisions += simulation.market.lanes
         return {
             "returns": _finite("return", returns),
             "ceilings": _finite("ceiling", ceilings) if follows_play else None,
@@ -130,10 +128,10 @@ class Duel(Cell):
         with ExitStack() as stack:
             sellers = []
             for seller in range(simulation.market.sellers):
-                make = stack.enter_context(self.players[min(seller, 1)].opened())
-                seat, seed = PolicySeat(market, seller), episode_seeds[seller:].start
+                player = stack.enter_context(self.players[min(seller, 1)].opened())
+                seat, seed = PolicySeat(market, seller), episode_seeds[0] + seller
                 _seed_global_generators(seed)
-                policy = as_policy(make(seat, seed), seat, seed)
+                policy = as_policy(player, seat, seed)
                 keys = seeds.policy_keys(simulation.episode_keys, seller)
                 sellers.append((policy, policy.start(keys)))
             while simulation.periods_left:

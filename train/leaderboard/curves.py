@@ -8,6 +8,7 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Market
 from pricing_gym.core.rollout import Period
+from pricing_gym.core.simulation import Simulation
 
 _MOST_POINTS = 200
 _MOST_PARAMETERS = 5
@@ -42,31 +43,28 @@ class Curves:
     """Profit by period, profit by time since a shock, and the first episode's prices."""
 
     def __init__(self, market: Market[Any]) -> None:
+        self._market = market
         self._profit = _MeanCurve(market.horizon)
         interval = getattr(market.settings, "shock_interval", None)
         self._recovery = _MeanCurve(min(int(interval), market.horizon)) if interval else None
         self._hidden: Floats = np.zeros((0, 0))
         self._since_shock: Ints = np.zeros(0, np.int64)
-        self._market = market
         self._actions: list[Floats] = []
 
-    def watch(self, period: Period, *, first_batch: bool) -> None:
+    def watch(self, period: Period) -> None:
         market = period.simulation.market
         self._profit.add(np.full(market.lanes, period.number), market.profit[0])
-        if first_batch and period.number < _MOST_POINTS:
+        if period.episodes.start == 0 and period.number < _MOST_POINTS:
             self._actions.append(period.simulation.actions[0, 0].copy())
-        if self._recovery is None:
-            return
-        # A shock is a change in the hidden parameters, which finds unsignalled ones too.
-        hidden = np.hstack(
-            [np.reshape(one, (market.lanes, -1)) for one in market.hidden().values()]
-        )
-        if period.number == 0:
-            self._hidden, self._since_shock = hidden, np.full(market.lanes, _NO_SHOCK_YET)
-        self._recovery.add(self._since_shock, market.profit[0])
-        self._since_shock += self._since_shock != _NO_SHOCK_YET
-        self._since_shock[(hidden != self._hidden).any(axis=1)] = 0
-        self._hidden = hidden
+        if self._recovery is not None:
+            if period.number == 0:
+                self._hidden = _hidden(_before_play(period.simulation))
+                self._since_shock = np.full(market.lanes, _NO_SHOCK_YET)
+            self._recovery.add(self._since_shock, market.profit[0])
+            # A shock is a change in the hidden parameters, which finds unsignalled ones too.
+            before, self._hidden = self._hidden, _hidden(market)
+            self._since_shock += self._since_shock != _NO_SHOCK_YET
+            self._since_shock[(before != self._hidden).any(axis=1)] = 0
 
     def summary(self) -> dict[str, Any]:
         names, prices = self._market.parameter_names, self._market.decode(np.array(self._actions))
@@ -78,6 +76,18 @@ class Curves:
             "after_shock": self._recovery and self._recovery.summary(),
             "prices": {names[column]: _short(prices[:, column]) for column in shown},
         }
+
+
+def _before_play(simulation: Simulation) -> Market[Any]:
+    """The same episodes at their start: a shock may have come by the end of the first period."""
+    twin = Simulation(simulation.blueprint, simulation.market.lanes, rivals=False)
+    twin.episode_keys[:] = simulation.episode_keys
+    twin.rewind(twin.all_lanes)
+    return twin.market
+
+
+def _hidden(market: Market[Any]) -> Floats:
+    return np.hstack([np.reshape(one, (market.lanes, -1)) for one in market.hidden().values()])
 
 
 def _short(values: Floats) -> list[float | None]:

@@ -12,17 +12,14 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from pricing_baselines.agents import shipped, stored
+from pricing_baselines.agents.agent import Agent
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.policies import GROUP, make_policy, policy_factory, policy_names
 from pricing_gym.core.registry import Blueprint
 from pricing_gym.core.seat import PolicySeat, Seat
-from pricing_train.cluster import Parcel, pack, unpack
 from pricing_train.leaderboard.sources import Source, digest, module_digest, own_source
 
 AGENT = "ppo"
-#: From a seat and a seed to what `as_policy` takes.
-Maker = Callable[[Seat, int], Any]
 
 
 class Player(ABC):
@@ -32,7 +29,8 @@ class Player(ABC):
     key: str
 
     @abstractmethod
-    def opened(self) -> AbstractContextManager[Maker]: ...
+    def opened(self) -> AbstractContextManager[Any]:
+        """What `as_policy` takes: a name, a path or a class."""
 
 
 @dataclass
@@ -40,25 +38,25 @@ class Installed(Player):
     key: str
     name: str
 
-    def opened(self) -> AbstractContextManager[Maker]:
-        return nullcontext(lambda seat, seed: self.name)
+    def opened(self) -> AbstractContextManager[Any]:
+        return nullcontext(self.name)
 
 
 @dataclass
 class StoredAgent(Player):
     key: str
-    file_name: str
-    files: Parcel
+    suffix: str
+    content: bytes
 
     @contextmanager
-    def opened(self) -> Iterator[Maker]:
+    def opened(self) -> Iterator[Any]:
         with tempfile.TemporaryDirectory() as folder:
-            unpack(self.files, Path(folder))
-            path = Path(folder, self.file_name)
-            if _is_zip(path):  # The user named it, so in a duel it may take a rival's seat too.
-                yield lambda seat, seed: make_policy(path, PolicySeat(seat._blueprint))
+            path = Path(folder, f"agent{self.suffix}")
+            path.write_bytes(self.content)
+            if self.suffix == ".zip":  # The user named it, so in a duel it may be the rival.
+                yield _as_class(lambda seat, seed: make_policy(path, PolicySeat(seat._blueprint)))
             else:
-                yield lambda seat, seed: path
+                yield path
 
 
 @dataclass
@@ -73,9 +71,9 @@ class Imported(Player):
             yield pkgutil.resolve_name(self.target)
 
     @contextmanager
-    def opened(self) -> Iterator[Maker]:
+    def opened(self) -> Iterator[Any]:
         with self.loaded() as factory:
-            yield functools.partial(_construct, factory)
+            yield _as_class(functools.partial(_construct, factory))
 
 
 @dataclass
@@ -86,8 +84,8 @@ class Entrant:
     kind: str
     #: One player for each training seed. It raises `InputError` for a market that does not fit.
     players: Callable[[Blueprint], list[Player]]
-    #: True for a sweep over seeds, in which no run was chosen beforehand.
-    sweep: bool = False
+    #: Report the median training seed and not the first: in a sweep, none was chosen beforehand.
+    median_run: bool = False
 
 
 def entrant(text: str, *, travels: bool) -> Entrant:
@@ -99,10 +97,9 @@ def entrant(text: str, *, travels: bool) -> Entrant:
 
 def named_or_stored(text: str) -> Entrant:
     if text == AGENT:
-        return Entrant(text, "agent", _shipped)
+        return Entrant(text, "agent", functools.partial(_agents, None))
     if text not in policy_names() and text and Path(text).exists():
-        runs = stored.seed_folders(text)
-        return Entrant(text, "agent", functools.partial(_agents, runs or [Path(text)]), bool(runs))
+        return Entrant(text, "agent", functools.partial(_agents, text), median_run=True)
     try:
         factory = policy_factory(text)
     except InputError:
@@ -127,25 +124,10 @@ def _if_it_fits(factory: Any, player: Player, market: Blueprint) -> list[Player]
     return [player]
 
 
-def _shipped(market: Blueprint) -> list[Player]:
-    found = shipped.find(market.build())
-    if found is None:
-        raise InputError(shipped.why_none_fits(market.build()))
-    return _agents(sorted(found.exports, key=lambda path: path != found.median), market)
-
-
-def _agents(paths: list[Path], market: Blueprint) -> list[Player]:
-    players: list[Player] = []
-    for path in paths:
-        make_policy(path, PolicySeat(market))  # It refuses a market that it does not fit.
-        main, *others = (path,) if _is_zip(path) else stored.export_files(path)
-        files = pack(main.parent, [main, *others])
-        players.append(StoredAgent(digest(list(files.values())), main.name, files))
-    return players
-
-
-def _is_zip(path: Path) -> bool:
-    return path.suffix.lower() == ".zip"
+def _agents(path: str | None, market: Blueprint) -> list[Player]:
+    files = Agent.stored_files(market.build(), path)
+    contents = [(file.suffix.lower(), file.read_bytes()) for file in files]
+    return [StoredAgent(digest(content), suffix, content) for suffix, content in contents]
 
 
 def _imported(text: str, travels: bool) -> Entrant:
@@ -169,6 +151,16 @@ def _imported(text: str, travels: bool) -> Entrant:
     if source and travels:
         player.source = source._replace(root=None)
     return Entrant(text, "user", functools.partial(_if_it_fits, factory, player))
+
+
+def _as_class(make: Callable[[Seat, int], Any]) -> type:
+    """`as_policy` calls a class, anew for each batch. This one's seat shows no hidden state."""
+
+    class Made:
+        def __new__(cls, env: Seat, seed: int) -> Any:
+            return make(PolicySeat(env._blueprint, env._seller), seed)
+
+    return Made
 
 
 def _construct(factory: Any, seat: Seat, seed: int) -> Any:

@@ -10,7 +10,7 @@ from pricing_gym.core.policies import make_policy, policy_names
 from pricing_gym.core.registry import Blueprint
 from pricing_gym.core.seat import PolicySeat
 from pricing_train.leaderboard.cells import Ceilings, Cell, Duel, Episodes, Stage
-from pricing_train.leaderboard.entrants import Entrant, Player, entrant, named_or_stored
+from pricing_train.leaderboard.entrants import AGENT, Entrant, Player, entrant, named_or_stored
 from pricing_train.leaderboard.sources import digest, module_digest, suite_digest
 from pricing_train.tasks import Task, frozen_task_names, load_task
 
@@ -62,8 +62,8 @@ def plan(tasks: Sequence[Task], policies: Sequence[str], *, travels: bool) -> li
     if not policies:
         installed = list(_installed())
         contests = [_contest(task, installed, travels) for task in tasks]
-        for contest in contests:
-            contest.skipped.clear()
+        for contest in contests:  # Only the agent's absence is news.
+            contest.skipped = {name: why for name, why in contest.skipped.items() if name == AGENT}
         return contests
     entrants = [entrant(text, travels=travels) for text in dict.fromkeys([BEST_FIXED, *policies])]
     contests = [_contest(task, entrants, travels) for task in tasks]

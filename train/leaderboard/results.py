@@ -98,7 +98,7 @@ def _row(entrant: Entrant, outcomes: list[Any]) -> Json:
     for outcome in outcomes:
         if isinstance(outcome, Failure):
             return {**row, "error": outcome.message, "traceback": outcome.traceback}
-    if entrant.sweep:
+    if entrant.median_run:
         outcomes.sort(key=lambda outcome: np.mean(outcome["returns"]))
         outcomes.insert(0, outcomes.pop((len(outcomes) - 1) // 2))  # Report the median run.
     first, *others = outcomes

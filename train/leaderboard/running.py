@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.storage import read_json, write_json
 from pricing_train.cluster import Failure, run_jobs
-from pricing_train.leaderboard.cells import Json, play_cell
+from pricing_train.leaderboard.cells import OTHER_VERSIONS, Json, play_cell
 from pricing_train.leaderboard.plan import Contest
 from pricing_train.leaderboard.sources import digest
 
@@ -47,5 +47,7 @@ def play_contests(
             if not isinstance(result, Failure):
                 stored = {"format": FORMAT, "check": digest(key, result), "result": result}
                 write_json(out / CELLS / f"{key}.json", stored, indent=None)
+            elif result.message == OTHER_VERSIONS:
+                raise InputError(OTHER_VERSIONS)
             progress.advance(bar)
     return outcomes

@@ -1,0 +1,35 @@
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+
+from pricing_train import cluster
+from pricing_train.cli import main
+from pricing_train.leaderboard import running
+
+
+@pytest.fixture
+def played(monkeypatch, tmp_path):
+    """Work in an empty folder, and play cells in this process. Lists the last run's cells."""
+    cells = []
+
+    def run_here(function, jobs, **where):
+        cells[:] = jobs
+        for index, job in enumerate(jobs):
+            yield index, cluster._attempt(function, pickle.loads(pickle.dumps(job)))
+
+    monkeypatch.setattr(running, "run_jobs", run_here)
+    monkeypatch.chdir(tmp_path)
+    return cells
+
+
+@pytest.fixture
+def leaderboard(played):
+    """Run the command, and return its results."""
+
+    def run(*arguments):
+        assert main(["leaderboard", "--out", "out", *arguments]) == 0
+        return json.loads(Path("out/results.json").read_text())
+
+    return run

@@ -1,0 +1,129 @@
+"""A user's own policy: how it is made, what travels with it, and when it is played again."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+from pricing_gym.core import policies
+from pricing_train.cli import main
+from pricing_train.leaderboard import plan, sources
+from tests.train.leaderboard.entries import RIVALS, SHORT, rows_of, write_agent, write_policy
+
+
+@pytest.mark.parametrize(
+    ("constructor", "check"),
+    [
+        ("env, seed", "env.reward_scale and seed == 0"),
+        ("market", "market.reward_scale"),
+        ("seed=7", "seed == 0"),
+        ("price=3", "price == 3"),
+        ("price=3, env=None", "price == 3 and env.reward_scale"),
+        ("*args, **kwargs", "args[0].reward_scale and kwargs == {'seed': 0}"),
+        ("", "True"),
+    ],
+)
+def test_a_constructor_gets_what_it_asks_for(constructor, check, leaderboard):
+    policy = write_policy("mine", f"0 / bool(eval({check!r}, self.given))", constructor)
+    row = rows_of(leaderboard(*SHORT, *policy))["mine:P"]
+    assert (row["error"], row["kind"]) == (None, "user")
+
+
+def test_a_policy_cannot_read_hidden_state(leaderboard):
+    row = rows_of(leaderboard(*SHORT, *write_policy("spy", "self.given['env'].hidden()")))["spy:P"]
+    assert "hidden state" in row["error"]
+
+
+def test_two_files_of_one_name_stay_apart(leaderboard):
+    write_policy("old.mine", "0.9")
+    write_policy("new.mine", "0.0")
+    (task,) = leaderboard(*RIVALS, "--policy=old/mine.py:P", "--policy=new/mine.py:P")["tasks"]
+    wins = {(duel["policy"], duel["rival"]): duel["wins"] for duel in task["duels"]}
+    assert wins["new/mine.py:P", "old/mine.py:P"] == 1
+
+
+def test_a_source_is_its_module_its_imports_and_the_data_that_they_name(played):
+    write_policy("pack.mine", preamble="from . import part\ndef later(): import beside")
+    Path("pack/part.py").write_text("WEIGHTS, LOG = 'weights.npz', 'log.txt'")
+    for name in "pack/__init__.py", "pack/weights.npz", "beside.py", "unused.py", "log.txt":
+        Path(name).touch()
+    assert set(sources.own_source("pack.mine", Path.cwd()).files) == {
+        *("pack/__init__.py", "pack/mine.py", "pack/part.py", "pack/weights.npz", "beside.py")
+    }
+
+
+def test_only_what_changed_is_played_again(leaderboard, played, monkeypatch):
+    Path("level.py").write_text("LEVEL = 0.1")
+    mine = write_policy("mine", "LEVEL", preamble="from level import LEVEL")
+    arguments = [*SHORT, *mine, *write_agent("run", 0.1)]
+    first = leaderboard(*arguments)
+    assert len(played) == 4
+    assert leaderboard(*arguments) == first
+    assert not played
+
+    Path("level.py").write_text("LEVEL = 0.2")
+    assert rows_of(leaderboard(*arguments))["mine:P"]["gain"] != rows_of(first)["mine:P"]["gain"]
+    assert len(played) == 1
+    write_agent("run", 0.2)
+    rows = rows_of(leaderboard(*arguments))
+    assert rows["run"]["returns"] == rows["mine:P"]["returns"]
+    assert len(played) == 1
+
+    for change in "--set=consumers=11", "--episodes=13":
+        leaderboard(*arguments, change)
+        assert len(played) == 4
+    monkeypatch.setattr(plan, "suite_digest", lambda: "other market code")
+    leaderboard(*arguments)
+    assert len(played) == 4
+
+
+def test_a_worker_with_other_code_stops_the_run(played, monkeypatch, capsys):
+    monkeypatch.setattr(plan, "suite_digest", lambda: "other market code")
+    assert main(["leaderboard", *SHORT, "--scheduler=never-dialled-by-this-fixture"]) == 2
+    assert "other versions" in capsys.readouterr().err
+    assert not list(Path("out/leaderboard/cells").iterdir())
+
+
+def test_the_suites_digest_follows_its_code(monkeypatch, tmp_path):
+    monkeypatch.setattr(sources, "_home", lambda package: tmp_path)
+    (tmp_path / "markets").mkdir()
+    digests = set()
+    for code in "TIE = 1e-9", "TIE = 1e-8":
+        (tmp_path / "markets" / "dynamics.py").write_text(code)
+        digests.add(sources.suite_digest.__wrapped__())
+    assert len(digests) == 2
+
+
+def test_a_retrained_opponent_changes_the_task(played):
+    keys = set()
+    for action in 0.1, 0.2:
+        write_agent("rival", action, "DemandOligopoly-v0")
+        tasks = plan.load_tasks(["DemandOligopoly-v0"], {"opponent": "rival"}, None)
+        keys.add(next(plan.plan(tasks, ["random"], travels=False)[0].cells()).key)
+    assert len(keys) == 2
+
+
+def test_damaged_cells_are_played_again(leaderboard, played):
+    first = rows_of(leaderboard(*SHORT, "--policy", "random"))
+    cut, edited, _ = Path("out/cells").iterdir()
+    cut.write_text(cut.read_text()[:40])
+    edited.write_text(edited.read_text().replace("[", "[1, ", 1))
+    again = rows_of(leaderboard(*SHORT, "--policy", "random"))
+    assert len(played) == 2
+    assert again["random"]["score"] == first["random"]["score"]
+
+
+def test_an_entry_point_joins_the_default_run_and_is_watched(leaderboard, played, monkeypatch):
+    record = Path("site-packages/theirs-1.dist-info")
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: theirs\nVersion: 1\n")
+    (record / "entry_points.txt").write_text("[pricing_gym.policies]\ntheirs = theirs:P\n")
+    write_policy("site-packages.theirs", "0.1")
+    monkeypatch.syspath_prepend(record.parent.resolve())
+    monkeypatch.setattr(policies, "_entry_points", policies._entry_points.__wrapped__)
+    row = rows_of(leaderboard(*SHORT))["theirs"]
+    assert (row["error"], row["kind"]) == (None, "user")
+    write_policy("site-packages.theirs", "0.2")
+    leaderboard(*SHORT)
+    assert len(played) == 1
+    del sys.modules["theirs"]
