@@ -35,7 +35,7 @@ TUNED_START = (25.0, 10.0, 15.0, 20.0)
 SELECTED_START = (20.0, 10.0, 15.0, 20.0)
 #: One run of a follower is chaotic in its start, so comparisons average over nearby starts.
 JITTER = 0.02
-_START_GRID = (10, 20, 30, 40, 50, 60, 80, 100), *[(5, 10, 15)] * 2, (2, 5, 10, 15, 20, 25)
+_START_GRID = (10, 20, 30, 40, 50, 60, 80, 100), (5, 10, 15), (5, 10, 15), (2, 5, 10, 15, 20, 25)
 _MORE_TYPES = [
     {"classes": 5, "u": (u, 1.6 * u), "c": c}
     for u, c in zip(np.geomspace(12, 60, 12), np.geomspace(0.02, 2.5, 12), strict=True)
@@ -62,7 +62,7 @@ CASES = (
 
 def reproduce(report: Report, *, full: bool) -> None:
     _customers_and_one_run(report)
-    episodes = 20_000 if full else 1_000
+    episodes = 50_000 if full else 2_000
     rows = [
         {"case": case.name, **shares(case, episodes), "best-fixed": _best_fixed(case, episodes)}
         for case in report.track(CASES, "Comparing followers")
@@ -115,12 +115,16 @@ def story(run: figures.Run) -> dict[str, bool]:
     """Section 3's account of Figure 3, as tests with our own thresholds."""
     ahead = run.profit > 1.02 * run.flat
     first, _, last = run.prices[-1]
+    outline = {
+        "Reaches 90% of the optimum within 10 periods": (run.profit / run.optimum)[:10].max() > 0.9,
+        "Is 2% above the best flat price in 20 periods or more": ahead.sum() >= 20,
+        "Ends within 10% of a flat schedule": last >= 0.9 * first,
+    }
+    whole = all(outline.values())
     return {
-        "90% of the optimum within 10 periods": (run.profit >= 0.9 * run.optimum)[:10].any(),
-        "2% above the best flat price, in each of periods 10-39 and 40-69 at least once": (
-            ahead[10:40].any() and ahead[40:70].any()
-        ),
-        "last schedule within 10% of flat": last >= 0.9 * first,
+        **outline,
+        "All three": whole,
+        "All three, and 2% above the flat price at some t > 40": whole and ahead[41:].any(),
     }
 
 
@@ -136,18 +140,17 @@ def _customers_and_one_run(report: Report) -> None:
 
     gain = run.optimum / run.flat - 1
     report.remark(
-        f"The optimum earns {run.optimum.sum():,.0f} and the best flat prices {run.flat.sum():,.0f}. "
-        f"Discrimination gains {gain[:20].min():.0%} to {gain[:20].max():.0%} in the first 20 "
-        f"periods, and last gains over 1% at t = {np.flatnonzero(gain > 0.01)[-1]}."
+        f"The optimum earns {run.optimum.sum():,.0f}, and the best flat prices "
+        f"{run.flat.sum():,.0f}. Discrimination gains {gain[:20].min():.0%} to "
+        f"{gain[:20].max():.0%} in the first 20 periods, and last gains over 1% at "
+        f"t = {np.flatnonzero(gain > 0.01)[-1]}."
     )
     starts = list(itertools.product(*_START_GRID))
     stories = pd.DataFrame([story(run_from(start)) for start in report.track(starts, "Starts")])
-    stories["all three"] = stories.all(axis=1)
-    selected = [*story(run).values(), all(story(run).values())]
     counts = {
         "claim": stories.columns,
         f"starts, of {len(starts)}": stories.sum().to_numpy(),
-        "selected start": ["holds" if holds else "fails" for holds in selected],
+        "selected start": ["holds" if holds else "fails" for holds in story(run).values()],
     }
     report.table("figure-3-claims", "How often Figure 3's story holds", pd.DataFrame(counts))
 
@@ -157,12 +160,12 @@ def _plain(start: tuple[float, ...]) -> str:
 
 
 def distances_to_peak(rule: search.StepRule, theta: float, periods: int) -> Floats:
-    """A lone follower's distance from a symmetric peak, starting θ first steps away from it."""
+    """A plain follower's distance from a symmetric peak, starting θ first steps away from it."""
     peak = 2.0**20  # Far from zero, which would restart the follower.
     follower = search.begin(np.array([[peak + theta]]), np.ones(1))
-    distances = [0.0]
+    plain, distances = rule._replace(cycles=False), [0.0]
     for _ in range(periods):
-        search.advance(follower, -np.array(distances[-1:]), rule, np.array([np.inf]))
+        search.advance(follower, -np.array(distances[-1:]), plain, np.array([np.inf]))
         distances.append(abs(follower.x.item() - peak))
     return np.array(distances[1:])
 

@@ -26,6 +26,7 @@ class StepRule(NamedTuple):
     alpha: float = 1.0  #: divides σ at a turn
     beta: float = 1.0  #: multiplies σ when profit does not drop
     gamma: float = 1.0  #: multiplies σ at the second drop in a row
+    cycles: bool = True  #: False gives Section 2.3's plain follower, which never hands over
 
 
 class Search(NamedTuple):
@@ -71,6 +72,7 @@ def _advance(
     alpha: float,
     beta: float,
     gamma: float,
+    cycles: bool,
     x: Floats,
     sigma: Floats,
     active: Ints,
@@ -92,8 +94,9 @@ def _advance(
 
         if phase[lane] == POSTED_START or phase[lane] == STEPPED_BACK:
             if phase[lane] == STEPPED_BACK:
-                if dropped:  # The peak is moving (Lemma 3), so this variable resumes faster.
+                if dropped:  # A second turn: the peak is moving (Lemma 3), so resume faster.
                     _rescale(sigma[lane], caps, i, gamma)
+                    since_turn[lane] = 1
                 i = active[lane] = (i + 1) % caps.size
             origin[lane], direction[lane], phase[lane] = x[lane, i], DOWN, FIRST_STEP  # Footnote 4.
         elif not dropped:  # Algorithm 1, line 2; Algorithm 2, lines 2 to 4.
@@ -110,9 +113,7 @@ def _advance(
             twice = kind == IMPROVED and since_turn[lane] == 2
             _rescale(sigma[lane], caps, i, gamma if twice else 1.0 / alpha)
             direction[lane], since_turn[lane] = -direction[lane], 1
-            # A lone variable has no other to hand over to: it is Section 2.3's plain follower.
-            hands_over = phase[lane] == SEARCHING and caps.size > 1
-            phase[lane] = STEPPED_BACK if hands_over else SEARCHING
+            phase[lane] = STEPPED_BACK if cycles and phase[lane] == SEARCHING else SEARCHING
 
         x[lane, i] += direction[lane] * sigma[lane, i]
         if x[lane, i] <= 0.0:

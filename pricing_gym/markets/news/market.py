@@ -117,12 +117,12 @@ class NewsDelivery(Market[NewsSettings]):
 
     def ceiling(self) -> Floats:
         starts = range(0, self.horizon, _PLAN_PERIODS)
-        return np.array(
-            [
-                sum(self._plan(lane, start)[:, optimum.PROFIT].sum() for start in starts)
-                for lane in range(self.lanes)
-            ]
-        )
+        distinct = self.lanes if self.settings.randomize else 1
+        totals = [
+            sum(self._plan(lane, start)[:, optimum.PROFIT].sum() for start in starts)
+            for lane in range(distinct)
+        ]
+        return np.full(self.lanes, totals)
 
     def fixed_action_guesses(self) -> Floats:
         """Zero, and for each group a flat price and a falling schedule below its lowest value."""

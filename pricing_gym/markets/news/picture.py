@@ -25,12 +25,13 @@ def draw(market: "NewsDelivery", figure: Figure, trace: Trace) -> None:
     played = len(trace.profit)
     now = max(played - 1, 0)
 
-    draw_values(offer, market, market.values(0, now, _DELAYS_SHOWN + 1))
+    values = market.values(0, now, _DELAYS_SHOWN + 1)
+    draw_values(offer, market, values)
     if played:
         draw_schedule(offer, trace.parameters[-1, 0], color="black", linewidth=2.4, label="price")
     offer.set(title="Schedule and customers' values", xlabel="delay", ylabel="price or value")
-    offer.margins(y=0.25)
-    offer.set(xlim=(0, _DELAYS_SHOWN), ylim=(0, None))
+    highest = max(values.max(), *trace.parameters[-1:, 0, 0], 0.0) or 1.0
+    offer.set(xlim=(0, _DELAYS_SHOWN), ylim=(0, 1.25 * highest))
     offer.legend(loc="upper right", ncols=2)
 
     classes = market.group_of.size
@@ -49,7 +50,7 @@ def draw(market: "NewsDelivery", figure: Figure, trace: Trace) -> None:
     flat = flat_optimum(market.values(0, 0, played))
     profit.plot(np.arange(1, played + 1), flat, color=GREY, linestyle=":", label="best flat price")
     draw_profit(profit, trace, market.horizon)
-    profit.set_ylim(bottom=0)
+    profit.set_ylim(0, None if played else market.reward_scale)
 
 
 def draw_values(
