@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pricing_baselines.demand.policies import ACTIONS_PER_RANGE, BayesianPolicy, Memory
 from pricing_baselines.demand.programme import Programme
-from pricing_baselines.demand.solver import MOST_ROUNDS, solve
+from pricing_baselines.demand.solver import MOST_ROUNDS, SETTLED, solve
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import inline, kernel
 from pricing_gym.core.draws import normals
@@ -18,6 +18,8 @@ from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 #: The sd of the first reference prices about the myopic one, which is an unstable equilibrium.
 _PERTURBATION = 0.02 * ACTIONS_PER_RANGE
 _LOOKAHEAD, _LOOKAHEAD_WITH_DRIFT = 20, 10
+#: Several products can be explored in many equally good ways, and a finer plan earns no more.
+_SETTLED_FOR_SEVERAL = 1e-2
 #: Periods discounted below this cannot move the first price, and are left at the myopic one.
 _NEGLIGIBLE = 1e-9
 #: The plan takes the noise's variance to be at least this share of the belief's, for rounding.
@@ -31,7 +33,7 @@ class ConvexOptions(Options):
 
 
 class Convex(BayesianPolicy):
-    """Plans prices that trade the cost of experiments against that of ignorance, and posts the first.
+    """Plans prices that balance experiments against ignorance, and posts the first of them.
 
     Like the estimates of demand, the rivals' prices and the covariates are taken to stay as they
     are today.
@@ -44,6 +46,7 @@ class Convex(BayesianPolicy):
         market = self.market
         default = _LOOKAHEAD_WITH_DRIFT if any(market.drift) else _LOOKAHEAD
         self._periods = min(self.options.lookahead or default, market.horizon)
+        self._settled = SETTLED if market.products == 1 else _SETTLED_FOR_SEVERAL
         self._drift = np.pad(np.square(market.drift), (0, market.products - 1))
 
     def choose(self, observations: Floats32, memory: Memory) -> Floats:
@@ -74,6 +77,7 @@ class Convex(BayesianPolicy):
             self.posterior.noise,
             market.settings.discount,
             rounds,
+            self._settled,
             *market.pricing,
         )
 
@@ -89,6 +93,7 @@ def _plans(
     noise: float,
     discount: float,
     rounds: int,
+    settled: float,
     logarithmic: bool,
     middle: float,
     half_width: float,
@@ -123,7 +128,7 @@ def _plans(
         plan = plans[lane, : weights.size - 1]
         for period in range(len(plan)):
             _set_sum(plan[period], myopic[lane], 1.0, starts[lane, period])
-        solve(programme, plan, rounds)
+        solve(programme, plan, rounds, settled)
     return plans
 
 

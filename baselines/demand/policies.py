@@ -22,8 +22,8 @@ _BEST_LEVELS = {
     "LinearDemand-v0": 0.032,
     "MultiProductDemand-v0": 0.02,
     "DriftingDemand-v0": 0.02,
-    "LogLinearDemand-v0": 0.032,
-    "DemandOligopoly-v0": 0.02,
+    "LogLinearDemand-v0": 0.02,
+    "DemandOligopoly-v0": 0.032,
 }
 
 

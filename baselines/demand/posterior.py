@@ -175,7 +175,7 @@ def _learn(
     spread: Floats,
     gain: Floats,
 ) -> None:
-    """Section 6's recursion. The paper's gain σ⁻² Πₜ⁻¹ x, with the updated Π, is gain / variance."""
+    """Section 6's recursion. Its σ⁻² Πₜ⁻¹ x, with the updated Π, is our `gain / variance`."""
     _, products, size = mean.shape
     variance = noise * noise
     for column in range(size):

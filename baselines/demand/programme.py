@@ -122,7 +122,7 @@ def _ignorance(
 
 @inline
 def _ignorance_gradient(programme: Programme, gradient: Floats, work: Filter, size: int) -> None:
-    """`value` is the derivative of all later ignorance by Pₜ⁻¹; the gradient is -2 P⁻¹ value P⁻¹ r."""
+    """With `value` the derivative of later ignorance by Pₜ⁻¹, this is -2 Pₜ⁻¹ value Pₜ⁻¹ r."""
     value, first, second = work.matrix, work.vectors[0], work.vectors[1]
     for row in range(size):
         for column in range(size):

@@ -12,11 +12,12 @@ from pricing_baselines.demand.programme import Filter, Programme, loss, new_filt
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
 
-#: Relinearising stops when a round moves no action by this much.
+#: Relinearising stops when a round moves no action by `settled`, which is usually this.
 SETTLED = 1e-4
 MOST_ROUNDS = 200
 
-_SOLVED = 0.1 * SETTLED
+#: A descent stops at a step this much shorter than that.
+_SOLVED = 0.1
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
 _REMEMBERED = 5
@@ -39,7 +40,7 @@ class Search(NamedTuple):
 
 
 @kernel
-def solve(programme: Programme, plan: Floats, rounds: int) -> None:
+def solve(programme: Programme, plan: Floats, rounds: int, settled: float) -> None:
     """Improve a `(periods, products)` plan in place, linearising first about the plan itself.
 
     With several products, solving each round to the end is too slow, so every trial plan is its
@@ -55,8 +56,10 @@ def solve(programme: Programme, plan: Floats, rounds: int) -> None:
     for _ in range(rounds if products == 1 else 1):
         current = loss(programme, plan, plan, gradient, work)
         about = reference if products == 1 else trial
-        _descend(programme, plan.ravel(), current, trial, about, trial_gradient, search, work)
-        if _replace(reference.ravel(), plan.ravel()) < SETTLED:
+        _descend(
+            programme, plan.ravel(), current, settled, trial, about, trial_gradient, search, work
+        )
+        if _replace(reference.ravel(), plan.ravel()) < settled:
             return
 
 
@@ -86,17 +89,18 @@ def _descend(
     programme: Programme,
     point: Floats,
     current: float,
+    settled: float,
     trial: Floats,
     reference: Floats,
     trial_gradient: Floats,
     search: Search,
     work: Filter,
 ) -> None:
-    """Minimise the loss from `point`. `trial` and its gradient are the search's, shaped as plans."""
+    """Minimise the loss from `point`. `trial` and its gradient are the search's own, reshaped."""
     for _ in range(_MOST_STEPS):
         longest = _choose_direction(search)
         slope = _dot(search.gradient, search.direction)
-        if not (longest > _SOLVED and slope < 0.0):
+        if not (longest > _SOLVED * settled and slope < 0.0):
             return
         length = min(1.0, 1.0 / longest)
         for _ in range(_MOST_HALVINGS):
