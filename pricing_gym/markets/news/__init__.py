@@ -64,8 +64,8 @@ step σ. A *drop* is a profit strictly below the last period's, and makes a *tur
    drop, and σ never exceeds the cap.
 
 `s-adf` divides σ by `epsilon` at each drop that reverses it, rule 3's included, and multiplies σ by
-`epsilon` whenever it goes on. `fixed-step-df` never changes σ. A lone variable hands over to itself.
-The followers do not heed the bundle markets' shock signal.
+`epsilon` whenever it goes on. `fixed-step-df` never changes σ. A lone variable hands over to
+itself. The followers do not heed the bundle markets' shock signal.
 
 The paper gives `alpha`, `beta` and `gamma`. The defaults of `epsilon`, `start` and `sigma` are
 ours, and the start matters greatly: see the [reproduction](../reproductions/news.md).
