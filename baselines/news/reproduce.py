@@ -108,7 +108,8 @@ def run_from(start: tuple[float, ...]) -> figures.Run:
         variables = market.decode(simulation.actions[0])[0]
         rows.append((variables, market.profit.item(), simulation.period_ceiling.item()))
     flat = flat_optimum(market.values(0, 0, market.horizon))
-    return figures.Run(*(np.array(column) for column in zip(*rows, strict=True)), flat)
+    posted, profit, optimum = (np.array(column) for column in zip(*rows, strict=True))
+    return figures.Run(posted, profit, optimum, flat)
 
 
 def story(run: figures.Run) -> dict[str, bool]:

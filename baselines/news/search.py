@@ -1,8 +1,9 @@
 """The multi-variable derivative follower (Sections 2.2 and 2.3), on any positive variables."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pricing_gym.core.arrays import Flags, Floats, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
@@ -59,9 +60,10 @@ def begin(x: Floats, sigma: Floats) -> Search:
     )
 
 
-def advance(search: Search, profit: Floats, rule: StepRule, caps: Floats) -> None:
+def advance(search: Search, profit: ArrayLike, rule: StepRule, caps: Floats) -> None:
     """Given what `search.x` earned, move it on. The first call leaves it at the start."""
-    _advance(np.ascontiguousarray(profit, np.float64), caps, *rule, *search)
+    state: tuple[Any, ...] = search
+    _advance(np.ascontiguousarray(profit, np.float64), caps, *rule, *state)
 
 
 @lean_kernel

@@ -30,7 +30,8 @@ LONGEST_DELAY = int(2 * LENGTH_CAP)
 #: The columns of a plan are the schedule's four variables, and then its profit.
 STEP_LENGTH, PROFIT = STEPS, STEPS + 1
 
-#: Rows of the ledger, which has a column for each class.
+#: Rows of the ledger, which has a column for each class: what it pays at the top corner, the most
+#: it could pay, the step and the rival option that decide this, and the gap at which it switches.
 _PAYS, _COULD_PAY, _CHOICE, _SWITCHING_GAP = range(4)
 #: A range flatters profit by about this share for each half period. It steers the search only.
 _FLATTERY = 0.005
@@ -204,9 +205,9 @@ def _best_cut(ledger: Floats, classes: int, stakes: Floats) -> tuple[int, int, f
     for choice in range(STEPS * OPTIONS):
         money[choice] = weighted_gaps[choice] = 0.0
     for i in range(classes):
-        choice, stake = np.uint32(ledger[_CHOICE, i]), ledger[_COULD_PAY, i] - ledger[_PAYS, i]
-        money[choice] += stake
-        weighted_gaps[choice] += stake * ledger[_SWITCHING_GAP, i]
+        pair, stake = np.uint32(ledger[_CHOICE, i]), ledger[_COULD_PAY, i] - ledger[_PAYS, i]
+        money[pair] += stake
+        weighted_gaps[pair] += stake * ledger[_SWITCHING_GAP, i]
     richest, most = 0, 0.0
     for choice in range(STEPS * OPTIONS):
         if money[choice] > most:

@@ -1,6 +1,6 @@
 """The news market's picture: the schedule among the customers' values, sales and profit."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ def draw_values(
             lines[0].set_label(names[group] if names else f"group {group + 1}")
 
 
-def draw_schedule(axes: Axes, variables: Floats, **style: object) -> None:
+def draw_schedule(axes: Axes, variables: Floats, **style: Any) -> None:
     *x, step_length = variables
     edges = [0, step_length, 2 * step_length, _DELAYS_SHOWN]
     axes.stairs(prices_of(*x), edges, baseline=None, zorder=3, **style)
