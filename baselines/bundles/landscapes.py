@@ -118,8 +118,9 @@ def figure_1() -> Figure:
             profit = landscape(schedule, reach, grid).reshape(fixed.shape)
             figure.colorbar(axes.contourf(fixed, unit, profit, 14, cmap="viridis"), label="profit")
             peak = _market(schedule).solve(reach[None])[1][0]
-            axes.scatter(*peak, 170, "white", "*", edgecolors="black", clip_on=False, zorder=3)
-            axes.set(title=f"{title}, C = {consumers}", xlabel=label, ylabel="article price p")
+            axes.plot(*peak, "*k", markersize=15, markerfacecolor="white", clip_on=False, zorder=3)
+            axes.set_title(f"{title}, C = {consumers}", pad=12)
+            axes.set(xlabel=label, ylabel="article price p")
     return figure
 
 

@@ -86,8 +86,8 @@ def table_3(report: Report, scale: Scale) -> pd.DataFrame:
             "shocks": cells[schedule, interval, "vertex"][0].shocks,
             "ours": curves[schedule, interval, "vertex"].mean(),
             "paper": printed,
-            "centre=start": curves[schedule, interval, "start"].mean(),
-            "best fixed": optimal_profit(schedule, 100, math.inf)[0],
+            "recentred": curves[schedule, interval, "start"].mean(),
+            "fixed": optimal_profit(schedule, 100, math.inf)[0],
         }
         for schedule, row in paper.TABLE_3.items()
         for interval, (printed, phi) in row.items()
@@ -154,7 +154,7 @@ def _transients(
         figure.subplots(1, len(panels)), panels.items(), strict=True
     ):
         for phi in _PHIS:
-            axes.plot(periods, curves[title, phi], linewidth=1.2, label=f"φ = {phi:g}")
+            axes.plot(periods, curves[title, phi], linewidth=0.9, alpha=0.85, label=f"φ = {phi:g}")
         optimum, _ = optimal_profit(schedule, 100, consumers)
         axes.axhline(optimum, color=plotting.GREY, linestyle="--", label="optimum")
         plotting.log_scale(axes)

@@ -20,6 +20,9 @@ def reproduce(report: Report, *, full: bool) -> None:
     scale = recoveries.FULL if full else recoveries.QUICK
     title = "Table 3: amoeba's mean profit, C = 10"
     report.table("table-3", title, recoveries.table_3(report, scale))
+    report.remark(
+        "`recentred` is amoeba with centre=start, and `fixed` is the best fixed schedule."
+    )
     title = "Section 5.1: the two-part tariff, C = 10, by the length of the chain"
     report.table("section-5-1", title, recoveries.section_5_1(report, scale))
     report.remark(

@@ -145,14 +145,18 @@ def _advance(state: Any, points: Floats, profits: Floats, profit: float, toleran
 
 @inline
 def _try(state: Any, points: Floats, phase: int) -> None:
-    """Propose a point on the line through the worst vertex and the centroid of the others."""
+    """Propose a point on the line through the worst vertex and the centroid of the others.
+
+    The paper does not say what becomes of a negative price. It is mirrored, because the market
+    would post it as zero, and a simplex that sank into that plateau would stay there.
+    """
     factor = _REFLECTION if phase == REFLECT else _EXPANSION if phase == EXPAND else _CONTRACTION
     size = points.shape[1]
     per_vertex = 1.0 / size
     for price in range(size):
         worst = points[state.worst, price]
         centroid = (points[_SUM, price] - worst) * per_vertex
-        points[_TRIAL, price] = centroid + factor * (worst - centroid)
+        points[_TRIAL, price] = abs(centroid + factor * (worst - centroid))
     state.phase = phase
 
 

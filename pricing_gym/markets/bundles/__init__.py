@@ -1,4 +1,79 @@
-"""Information bundles."""
+"""Information bundles: a publisher prices articles for consumers whose tastes keep changing.
+
+From Jeffrey O. Kephart, Christopher H. Brooks, Rajarshi Das, Jeffrey K. MacKie-Mason, Robert
+Gazzale and Edmund H. Durfee, *Pricing Information Bundles in a Dynamic Environment*.
+
+## The model
+
+Each period the seller posts a schedule `P(n)`, the price of any n of N new articles, which cost
+nothing to deliver. Each of C consumers values its i-th favourite article at
+`w · max(0, 1 - (i - 1) / (k N))` (Eq. 1), and buys the quantity with the largest surplus. A shock
+draws every consumer's k afresh, uniformly up to `k_max`. The five ids differ only in the form of
+the schedule.
+
+| | |
+|---|---|
+| Action | One entry a price. -1 is free, 0.9 is the most that any consumer would pay for the article or the bundle, and 1 sells nothing. |
+| Observation | The last `history` actions and profits, and `since_shock`: the periods since the last shock, over `shock_interval`. It stops at 8 under random timing. |
+| With `observe="sales"` | Also `bought_0` to `bought_N`, the share of consumers who bought each quantity. |
+| Profit | Revenue per consumer per article, as in the paper's tables. `reward_scale` is 1 at the default settings. |
+| Ending | `truncated` at `horizon`. |
+| `hidden()` | `k`, in ascending order. |
+| Ceiling | The exact optimum of that form of schedule for each period's consumers. |
+
+A seed brings the same consumers to all five ids.
+
+## Ties
+
+A consumer takes the largest quantity whose surplus is within 1e-9 of its best, so one who is
+indifferent buys, and a buyer takes every article that is free. Every optimum sits on such a tie:
+keep `encode`'s float64 to earn it. Where `w N` is above 10,000, the margin is `1e-13 w N`.
+
+## Where we differ from the paper
+
+- Values are the running sum of Eq. 1. Eq. 2 holds only up to `floor(k N) + 1` articles.
+- Optima are exact, where the paper's come from a search. Its nonlinear ones are too low; see the
+  [reproduction](../reproductions/bundles.md).
+- `k_max` may exceed 1.
+- `signal_shocks`, `shock_timing` and `drift` are ours, after the paper's closing challenges. Drift
+  starts each episode at `k_max`, and is reflected within a factor of 2 of it.
+
+## Baselines
+
+`best-fixed` is the optimum for the whole distribution of k, drift included.
+
+`amoeba` is the paper's Nelder-Mead search, in which each evaluation costs a period. It starts
+around Table 1's prices for a large population (Eq. 3 for the nonlinear schedule), redraws its
+vertices after each shock, halves all prices while no vertex sells, and holds its best vertex once
+the simplex has collapsed. A trial price below zero is mirrored, which is our choice.
+
+| Option | Default | Meaning |
+|---|---|---|
+| `phi` | Table 3 | A shock redraws each price within this share of itself. The default is for the nearest shock interval, and is 0.02 where the table is blank (nonlinear, intervals up to 316). |
+| `centre` | `"vertex"` | `"start"` redraws around the starting prices, which stops the simplex from wandering. |
+| `tolerance` | `1e-10` | The relative gap in profit or price at which the simplex has collapsed. A looser one spends fewer periods overshooting a cliff. |
+| `resample` | `10` | With `signal_shocks=False`, repeat a known schedule after this many trials, and take a changed profit for a shock. 0 never looks. |
+
+On the nonlinear schedule, `amoeba` keeps `8 N²` bytes a lane.
+
+## Example
+
+```python
+import gymnasium as gym
+
+import pricing_gym
+
+env = gym.make("TwoPartBundle-v0", consumers=100)
+env.reset(seed=0)
+action = env.unwrapped.encode((50, 3.5))  # A fee of 50, and 3.50 an article.
+observation, reward, terminated, truncated, info = env.step(action)
+
+result = pricing_gym.evaluate(
+    "amoeba", "TwoPartBundle-v0", episodes=100, policy_kwargs={"centre": "start"}
+)
+print(result.returns.mean() / result.ceilings.mean())
+```
+"""  # noqa: E501
 
 from pricing_gym.core.registry import register
 

@@ -20,7 +20,7 @@ def draw(market: BundleMarket, figure: Figure, trace: Trace) -> None:
     _draw_schedule(schedule, market, _last_consumers(market, len(trace.profit)), trace)
     _draw_sales(sales, market, trace)
     draw_profit(profit, trace, market.horizon, "per consumer per article")
-    profit.set_ylim(bottom=0)
+    profit.set_ylim(0, 1.25 * trace.ceiling.max(initial=market.reward_scale))
 
 
 def _last_consumers(market: BundleMarket, periods: int) -> Floats:
@@ -51,7 +51,9 @@ def _draw_schedule(axes: Axes, market: BundleMarket, reach: Floats, trace: Trace
         bought = np.flatnonzero(shares)
         axes.plot(quantities, posted, color=_POSTED, label="posted")
         sizes = 14 + 170 * shares[bought]
-        axes.scatter(bought, posted[bought], sizes, _BUYERS, zorder=3, clip_on=False, label="sales")
+        axes.scatter(
+            bought, posted[bought], s=sizes, c=_BUYERS, zorder=3, clip_on=False, label="sales"
+        )
     axes.set(title="Schedule", xlabel="articles", ylabel="total price or value")
     axes.set(xlim=(0, settings.articles), ylim=(0, 1.3 * market.highest_value))
     axes.legend(loc="upper left", ncols=2, columnspacing=1.0, handlelength=1.6)

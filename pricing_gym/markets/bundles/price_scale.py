@@ -1,7 +1,8 @@
 """From actions to prices and back.
 
-Each price has a scale, a row of three prices joined by straight lines: action -1 is free, 0 is a
-`USUAL` price, 0.9 is the `HIGH` one that is the most any consumer would pay, and 1 is the `TOP`.
+Each price has a scale, a row of three prices: action -1 is free, 0 is a `USUAL` price, 0.9 is the
+`HIGH` one that is the most any consumer would pay, and 1 is the `TOP`. Straight lines join the
+first three. The last stretch can be steep, so it is a fourth power, which forgives a small slip.
 """
 
 import numpy as np
@@ -19,7 +20,8 @@ def price_of(action: float, usual: float, high: float, top: float) -> float:
         return usual + usual * action
     if action <= HIGH_ACTION:
         return usual + (high - usual) / HIGH_ACTION * action
-    return high + (top - high) / (1.0 - HIGH_ACTION) * (action - HIGH_ACTION)
+    excess = (action - HIGH_ACTION) * (1.0 / (1.0 - HIGH_ACTION))
+    return high + (top - high) * (excess * excess) * (excess * excess)
 
 
 @inline
@@ -28,7 +30,8 @@ def action_of(price: float, usual: float, high: float, top: float) -> float:
         return max(price / usual - 1.0, -1.0)
     if price <= high:
         return HIGH_ACTION * (price - usual) / (high - usual)
-    return min(HIGH_ACTION + (1.0 - HIGH_ACTION) * (price - high) / (top - high), 1.0)
+    excess = np.sqrt(np.sqrt((price - high) / (top - high)))
+    return min(HIGH_ACTION + (1.0 - HIGH_ACTION) * excess, 1.0)
 
 
 @inline
