@@ -44,7 +44,10 @@ class Climb(NamedTuple):
 
 
 class HillClimb(Policy):
-    """Keeps a trial if it earns more than the best so far. A signalled shock restarts it."""
+    """Keeps a trial if it earns more than the best so far.
+
+    It starts again at a signalled shock, or when the action that it settled on changes in profit.
+    """
 
     kind = "reference"
     options_class = HillClimbOptions
@@ -94,16 +97,16 @@ def _climb(
     age: Ints,
 ) -> None:
     for lane in range(keys.size):
-        if shock_column != _NO_SHOCK_SIGNAL and observations[lane, shock_column] == 0.0:
-            age[lane] = 0
         profit, key = observations[lane, profit_column], fork(keys[lane], 0)
+        settled = spread[lane] < _SETTLED * step
+        signalled = shock_column != _NO_SHOCK_SIGNAL and observations[lane, shock_column] == 0.0
+        if signalled or (settled and profit != best_profit[lane]):
+            age[lane] = 0
         if age[lane] == 0:
             _copy(best[lane], home)
             spread[lane], phase[lane] = step, DRAWN
             _draw_move(move[lane], step, key)
-        elif (age[lane] - 1) % recheck == 0 or spread[lane] < _SETTLED * step:
-            if age[lane] > 1 and profit != best_profit[lane]:  # The market has moved.
-                spread[lane] = min(spread[lane] / decay, step)
+        elif (age[lane] - 1) % recheck == 0 or settled:
             best_profit[lane] = profit
         elif profit > best_profit[lane]:
             _copy(best[lane], posted[lane])
