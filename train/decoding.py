@@ -16,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
-_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "gbk", "cp949", "cp950"]
+_LATIN_PAGES = [_WESTERN, "cp1250", "cp1254", "cp1257"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE_BYTES = 4096
 _SAMPLE_LINES = 500
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -98,5 +99,10 @@ def _likeliest_code_page(sample: bytes) -> str:
     # On a few accents the detector's ranking of the Latin pages is noise; take the commonest.
     if latin and from_bytes(sample, cp_isolation=[_WESTERN]):
         return _WESTERN
-    best = from_bytes(sample if latin else b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    cells = re.findall(rb"[\x40-\xff ]+", sample)
+    foreign = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+    pages = _LATIN_PAGES + _OTHER_PAGES if latin else _OTHER_PAGES
+    if re.search("[\u4e00-\u9fff]", foreign.decode("cp949", "ignore")):
+        pages = [page for page in pages if page != "cp949"]  # Korean seldom has ideographs.
+    best = from_bytes(foreign, cp_isolation=pages, threshold=1.0).best()
     return best.encoding if best else _WESTERN

@@ -24,7 +24,7 @@ from pricing_train.sales.wording import counted, figure, money
 FORMAT = 1
 MAX_HORIZON = 1000
 #: The gain is simulated over about this many periods in all, and at least this many episodes.
-_PERIODS, _LEAST_EPISODES = 20_000, 100
+_PERIODS, _LEAST_EPISODES = 10_000, 50
 _NORMAL_95 = 1.96
 
 

@@ -47,12 +47,17 @@ def _range(product: Product) -> Iterator[str]:
 
 def _rows(product: Product) -> Iterator[str]:
     history, curve = product.history, product.curve
-    for name, codes in history.products.items():
-        if np.unique(codes[codes >= 0]).size > 1:
-            yield (
-                f"The column {quoted(name)} looks like a product or outlet id, and its values "
-                f"are pooled into one curve. Fit each with --by {quoted(name)}."
-            )
+    pooled = [name for name, ids in history.products.items() if np.unique(ids[ids >= 0]).size > 1]
+    for name in pooled:
+        yield (
+            f"The column {quoted(name)} looks like a product or outlet id, and its values are "
+            f"pooled into one curve. Fit each with --by {quoted(name)}."
+        )
+    if not pooled and history.dates.any() and np.mean(np.diff(history.dates) == 0) > 0.4:
+        yield (
+            "Many rows share a date. Each is taken as one period's sales of one product, so add "
+            "up single orders first, and tell products apart with --by."
+        )
     heaviest = int(curve.leverage.argmax())
     if curve.leverage[heaviest] > 0.5 and history.price.size >= 20:
         yield (

@@ -22,7 +22,7 @@ _MAY_BE_MONEY = "(total|net|daily|weekly|monthly)?sales|ventes|ventas|vendas"
 _NAMES = {
     "price": (
         _PRICE,
-        rf"(unit|average|avg|mean|sales?|sell|selling|net|our|own)+price|({_PRICE})perunit",
+        rf"(unit|average|avg|mean|sales?|sell|selling|net|our|own)+price|({_PRICE})(perunit|paid)",
         rf"(?!.*({_NOT_OURS}|total|id$|type|tier|band)).*({_PRICE}).*",
         "p",
     ),
@@ -70,7 +70,8 @@ def find_columns(header: Sequence[str], request: Request) -> Columns:
         if role in found:
             continue
         taken = {*found.values(), *(() if role == "date" else covariates)}
-        matches = [index for index in _likeliest(header, role) if index not in taken]
+        free = ["" if index in taken else name for index, name in enumerate(header)]
+        matches = _likeliest(free, role) or _likeliest(header if role != "date" else [], role)
         if len(matches) == 1 or (matches and role == "date"):  # Dates only order the rows.
             found[role] = matches[0]
         elif matches:

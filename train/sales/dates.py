@@ -22,7 +22,8 @@ _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 _DAY_ZERO = datetime(1899, 12, 30)  # A spreadsheet's, so that its serial numbers are days too.
 _CLOCK = re.compile(r"[ t,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?.*$")
 _PERIOD_NUMBER = re.compile(r"(?:(?:week|wk|w|day|month|period|p) ?)?(-?\d+(?:\.\d+)?)")
-_THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/. 年년]) ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일]?")
+_THREE_NUMBERS = re.compile(r"\D*(\d{1,4}) ?([-/. 年년]) ?(\d\d?) ?[-/. 月월] ?(\d{1,4})\D*")
+_YEAR_LAST = re.compile(r"(\d\d?)()(\d\d)((?:19|20)\d\d)")
 _PART_OF_YEAR = (
     re.compile(r"(?P<year>\d{4})[-/. 年]?(?P<kind>[qwm]?)(?P<part>\d\d?)月?"),
     re.compile(r"(?P<kind>[qwm]?)(?P<part>\d\d?)[-/. ](?P<year>\d{4})"),
@@ -76,6 +77,13 @@ def _evident_order(column: Column, readings: Floats) -> int:
     # Taking the day of 31/01/24 for its year scatters the dates over decades.
     decade, shortest = 3652, min(spans[i] for i in best)
     first, *rivals = (i for i in best if spans[i] < 2 * shortest + decade)
+    day_first, month_first = valid[:, 0] & ~valid[:, 1], valid[:, 1] & ~valid[:, 0]
+    if _ORDERS[first] != "ymd" and day_first.any() and month_first.any():
+        raise InputError(
+            f"{column.place(int(np.argmax(month_first)))} has the month first, but "
+            f"{quoted(column.distinct[np.argmax(day_first)])} the day; "
+            "say which is right with --date-order dmy or --date-order mdy"
+        )
     for rival in rivals:
         ranks = np.argsort(readings[:, [first, rival]], axis=0, kind="stable")
         if (ranks[:, 0] != ranks[:, 1]).any():
@@ -84,13 +92,6 @@ def _evident_order(column: Column, readings: Floats) -> int:
                 f"{column.place(code)} can be read in two ways; say which with "
                 f"--date-order {_ORDERS[first]} or --date-order {_ORDERS[rival]}"
             )
-    day_first, month_first = valid[:, 0] & ~valid[:, 1], valid[:, 1] & ~valid[:, 0]
-    if _ORDERS[first] != "ymd" and day_first.any() and month_first.any():
-        raise InputError(
-            f"{column.place(int(np.argmax(month_first)))} has the month first, but "
-            f"{quoted(column.distinct[np.argmax(day_first)])} the day; "
-            "say which is right with --date-order dmy or --date-order mdy"
-        )
     return first
 
 
@@ -120,9 +121,9 @@ def _readings(cell: Any) -> float | Floats:
 
 @functools.lru_cache(maxsize=2**14)
 def _day(text: str) -> float | Floats:
-    if re.fullmatch(r"(19|20)\d{6}", text):
+    if re.fullmatch(r"(19|20)\d\d[01]\d{3}", text) and text[4:6] <= "12":
         return _calendar_day(text[:4], text[4:6], text[6:])
-    if parts := _THREE_NUMBERS.fullmatch(text):
+    if parts := _THREE_NUMBERS.fullmatch(text) or _YEAR_LAST.fullmatch(text):
         first, mark, second, third = parts.groups()
         year_first = _calendar_day(first, second, third)
         if len(first) > 2:

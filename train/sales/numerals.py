@@ -84,12 +84,11 @@ class Numerals:
         return self.column.per_row(np.where(np.abs(values) < _LARGEST, values, np.nan))
 
     def _evident_mark(self, others: Sequence["Numerals"], separator: str | None) -> str:
-        marks = self.marks
-        if not marks:
-            marks = self._marks_by_size().union(*(other.marks for other in others))
         first = int(np.argmax(self.ambiguous))
-        if not marks and separator == "," and "," not in self.column.distinct[first]:
-            return "point"
+        elsewhere = {mark for other in others for mark in other.marks}
+        if not elsewhere and separator == "," and "," not in self.column.distinct[first]:
+            elsewhere = {"point"}  # Where commas divide the cells, they are not the decimal mark.
+        marks = self.marks or elsewhere | self._marks_by_size()
         if len(marks) == 1:
             return next(iter(marks))
         raise InputError(

@@ -34,7 +34,7 @@ def save_picture(study: Study, name: str, path: Path) -> None:
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_formatter(FuncFormatter(lambda tick, _: figure(round(tick, 12), 6)))
             axes.locator_params("x", nbins=6)
-            axes.legend(loc="best")
+            axes.legend(loc="best", frameon=True, framealpha=0.9)
         with replacing(path) as scratch:
             canvas.savefig(scratch)
 

@@ -4,9 +4,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
-INTERCEPT, SLOPE, HOLIDAY_LIFT, NOISE = 900, 120, 60, 15
+INTERCEPT, SLOPE, HOLIDAY_LIFT, NOISE = 900, 120, 60, 20
 _WEEKS = 26
-_PRICES = (4.30, 4.40, 4.50, 4.60, 4.70)
+_PRICES = (4.19, 4.39, 4.49, 4.59, 4.79)
 
 
 def simulated_sales() -> str:
@@ -17,10 +17,11 @@ def simulated_sales() -> str:
         f" + noise with sd {NOISE}",
         "date,price,units,holiday",
     ]
-    for week in range(_WEEKS):
+    prices, shocks = generator.choice(_PRICES, _WEEKS), generator.normal(0, NOISE, _WEEKS)
+    for week, (price, shock) in enumerate(zip(prices, shocks, strict=True)):
         day = date(2025, 1, 6) + timedelta(weeks=week)
-        price, holiday = generator.choice(_PRICES), int(week % 6 == 2)
-        units = generator.normal(INTERCEPT - SLOPE * price + HOLIDAY_LIFT * holiday, NOISE)
+        holiday = int(week % 6 == 4)
+        units = INTERCEPT - SLOPE * price + HOLIDAY_LIFT * holiday + shock
         lines.append(f"{day},{price:.2f},{units:.0f},{holiday}")
     return "\n".join(lines)
 
