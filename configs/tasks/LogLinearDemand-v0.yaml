@@ -1,4 +1,4 @@
 format: 1
 env_id: LogLinearDemand-v0
 settings: {}
-episodes: 10000
+episodes: 20000

@@ -1,4 +1,4 @@
 format: 1
 env_id: MultiProductDemand-v0
 settings: {}
-episodes: 500
+episodes: 1500

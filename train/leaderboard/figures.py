@@ -34,7 +34,7 @@ def duration(seconds: float | None) -> str:
     if seconds is None:
         return MISSING
     size, unit = next((one for one in _TIME_UNITS if seconds >= one[0]), _TIME_UNITS[-1])
-    return f"{seconds / size:.{1 if seconds < 10 * size else 0}f} {unit}"
+    return f"{seconds / size:.{1 if seconds < 9.95 * size else 0}f} {unit}"
 
 
 def caption(task: Json) -> str:

@@ -1,6 +1,7 @@
 """The page: one file of HTML that holds its own style, script and data."""
 
 import itertools
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,15 @@ from pricing_train.leaderboard.plan import BEST_FIXED
 
 _TEMPLATES = Path(__file__).parent / "templates"
 #: The scores at the two ends of a bar.
-_BAR_RANGE = -0.5, 1.1
+_BAR_RANGE = -0.5, 1.2
 #: Okabe and Ito's palette and Tol's, which stay distinct for colour-blind readers.
 _COLOURS = {
-    "paper": ("#0072B2", "#56B4E9", "#009E73", "#7B61C9", "#999933", "#44AA99", "#6677DD"),
+    "paper": ("#0072B2", "#009E73", "#56B4E9", "#7B61C9", "#999933", "#44AA99", "#6677DD"),
     "agent": ("#D55E00", "#E69F00", "#A6611A"),
     "user": ("#CC3399", "#AA4499", "#EE7788"),
     "reference": ("#8B5E3C",),
 }
+_SHOWN_AT_FIRST = {"paper": 2, "agent": 3, "user": 3, "reference": 0}
 _REFERENCES = {
     "oracle": ("var(--ink)", "5 4"),
     BEST_FIXED: ("#8A93A3", "5 4"),
@@ -65,16 +67,16 @@ def _duels(task: Json) -> dict[tuple[str, str], Json]:
 
 
 def _lines(task: Json) -> list[dict[str, Any]]:
-    """What the script draws. The best of each kind is shown at first, so that lines stay few."""
+    """What the script draws. Only the best of each kind show at first, so that lines stay few."""
     colours = {kind: itertools.cycle(palette) for kind, palette in _COLOURS.items()}
-    lines, kinds = [], set()
+    lines = []
+    places: Counter[str] = Counter()
     for row in task["rows"]:
         if row["error"] is None:
             name, kind = row["policy"], row["kind"]
             colour, dash = _REFERENCES.get(name) or (next(colours[kind]), "")
-            best = kind not in kinds and kind != "reference"
-            shown = best or kind == "user" or name in ("oracle", BEST_FIXED)
-            kinds.add(kind)
+            places[kind] += 1
+            shown = places[kind] <= _SHOWN_AT_FIRST[kind] or name in ("oracle", BEST_FIXED)
             look = {"colour": colour, "dash": dash, "shown": shown}
             lines.append({"name": name, "zero": name == BEST_FIXED, **look, **row["curves"]})
     return lines

@@ -7,7 +7,7 @@ from typing import Any
 
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.policies import make_policy, policy_names
-from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.registry import Blueprint, env_ids
 from pricing_gym.core.seat import PolicySeat
 from pricing_train.leaderboard.cells import Ceilings, Cell, Duel, Episodes, Stage
 from pricing_train.leaderboard.entrants import AGENT, Entrant, Player, entrant, named_or_stored
@@ -43,7 +43,7 @@ class Contest:
 def load_tasks(
     sources: Sequence[str], overrides: Mapping[str, Any], episodes: int | None
 ) -> list[Task]:
-    """These tasks, or every frozen one."""
+    """These tasks, or every frozen one, paper by paper."""
     tasks: dict[str, Task] = {}
     for source in dict.fromkeys(sources or frozen_task_names()):
         try:
@@ -54,7 +54,9 @@ def load_tasks(
         if name in tasks:
             raise InputError(f"two tasks are named {name!r}; rename the file")
         tasks[name] = task.model_copy(update={"name": name, "episodes": episodes or task.episodes})
-    return list(tasks.values())
+    if sources:
+        return list(tasks.values())
+    return sorted(tasks.values(), key=lambda task: env_ids().index(task.env_id))
 
 
 def plan(tasks: Sequence[Task], policies: Sequence[str], *, travels: bool) -> list[Contest]:

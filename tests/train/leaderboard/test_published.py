@@ -69,7 +69,7 @@ def test_a_run_with_a_failure_is_not_published(small, leaderboard):
 
 def test_the_published_results_are_of_the_frozen_tasks_and_the_manual_shows_them():
     results = json.loads(published.FILE.read_text())
-    assert [task["task"] for task in results["tasks"]] == tasks.frozen_task_names()
+    assert sorted(task["task"] for task in results["tasks"]) == tasks.frozen_task_names()
     for task in results["tasks"]:
         frozen = tasks.load_task(task["task"])
         assert task["episodes"] == frozen.episodes

@@ -11,6 +11,7 @@ from pricing_train.cli.options import SetOption, assignments
 
 _DEFAULT_OUT = Path("out/leaderboard")
 _MISMATCH = 1
+_FILE_WIDTH = 200
 
 
 def command(
@@ -47,6 +48,8 @@ def command(
     from pricing_train.leaderboard import plan, published, reports, results, running, tables
 
     console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _FILE_WIDTH
     names, policies = task or [], policy or []
     if verify:
         if set_ or episodes:

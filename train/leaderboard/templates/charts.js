@@ -19,7 +19,7 @@ function stroke(line, d) {
 function ticks(low, high, smallestStep = 0) {
   const rough = Math.max((high - low) / 5, smallestStep);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.85);
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.7);
   const first = Math.ceil(low / step);
   const length = Math.floor(high / step) - first + 1;
   return Array.from({ length }, (_, index) => (first + index) * step);
