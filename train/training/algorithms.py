@@ -3,14 +3,16 @@
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
 from pydantic import Field
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -41,6 +43,10 @@ _RESERVED = {
 }
 
 
+_WIDEST, _DEEPEST = 4096, 32
+_Layers = Annotated[list[Annotated[int, Field(ge=1, le=_WIDEST)]], Field(max_length=_DEEPEST)]
+
+
 class _NumpyTanh(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, inputs: torch.Tensor) -> torch.Tensor:
@@ -63,6 +69,19 @@ class QuickTanh(torch.nn.Tanh):
 ACTIVATIONS = {"tanh": QuickTanh, "relu": torch.nn.ReLU}
 
 
+class _QuickBuffer(RolloutBuffer):
+    """`take` gathers a minibatch several times faster than indexing does, and needs no copy."""
+
+    def _get_samples(self, batch_inds: np.ndarray, env: Any = None) -> RolloutBufferSamples:
+        rows = self.observations, self.actions
+        columns = self.values, self.log_probs, self.advantages, self.returns
+        gathered = [
+            *(array.take(batch_inds, axis=0) for array in rows),
+            *(array.take(batch_inds) for array in columns),
+        ]
+        return RolloutBufferSamples(*map(torch.from_numpy, gathered))
+
+
 class _Checked(Options):
     """The hyperparameters that SB3 would accept out of range, and then hang on or misuse."""
 
@@ -83,6 +102,17 @@ class _Checked(Options):
     max_grad_norm: float = Field(0.5, gt=0)
     tau: float = Field(0.005, gt=0, le=1)
     action_noise: float = Field(0.0, ge=0)
+    ent_coef: float | Annotated[str, Field(pattern=r"^auto(_[0-9.e-]+)?$")] = 0.0
+    clip_range_vf: float | None = Field(None, gt=0)
+    log_std_init: float = Field(0.0, ge=-20, le=5)
+    policy_delay: int = Field(1, ge=1)
+    target_policy_noise: float = Field(0.0, ge=0)
+    target_noise_clip: float = Field(0.0, ge=0)
+    target_update_interval: int = Field(1, ge=1)
+    net_arch: _Layers | dict[Literal["pi", "vf", "qf"], _Layers] = Field(default_factory=list)
+    lstm_hidden_size: int = Field(1, ge=1, le=_WIDEST)
+    n_lstm_layers: int = Field(1, ge=1, le=_DEEPEST)
+    n_critics: int = Field(1, ge=1, le=_DEEPEST)
 
 
 def checked_hyperparameters(algo: str, config: Config) -> _Checked:
@@ -97,7 +127,10 @@ def checked_hyperparameters(algo: str, config: Config) -> _Checked:
     given = {
         key: value for key, value in config.hyperparameters.items() if key in _Checked.model_fields
     }
-    return _Checked.parse(given, "hyperparameter")
+    checked = _Checked.parse(given, "hyperparameter")
+    if isinstance(checked.ent_coef, str) and algo != "sac":
+        raise InputError(f"ent_coef must be a number for {algo}, got {checked.ent_coef!r}")
+    return checked
 
 
 def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
@@ -120,12 +153,17 @@ def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
     policy["activation_fn"] = ACTIVATIONS[activation]
     # Given any optimiser keywords, SB3 drops the epsilon that it otherwise sets for PPO.
     policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if algo.endswith("ppo") else 1e-8}
+    if algo == "ppo":
+        keywords["rollout_buffer_class"] = _QuickBuffer
     try:
-        return CLASSES[algo](
+        model = CLASSES[algo](
             _policy_class(algo), env, policy_kwargs=policy, seed=seed, device="cpu", **keywords
         )
     except (AssertionError, TypeError, ValueError, RuntimeError, MemoryError) as error:
         raise InputError(f"SB3 refuses these {algo} hyperparameters: {error}") from None
+    # SB3 searches every lane's info at every step for episode statistics, which ours never hold.
+    model._update_info_buffer = lambda infos, dones=None: None
+    return model
 
 
 def _policy_class(algo: str) -> Any:

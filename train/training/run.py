@@ -160,7 +160,11 @@ def versions() -> dict[str, str]:
 def _first_change(stored: Any, wanted: Any, name: str = "") -> str | None:
     if isinstance(stored, dict) and isinstance(wanted, dict) and stored.keys() == wanted.keys():
         changes = (_first_change(stored[key], wanted[key], f"{name}.{key}") for key in wanted)
-        return next(filter(None, changes), None)
+        # The order of the features is the order of the network's inputs.
+        reordered = name.endswith(".features") and list(stored) != list(wanted)
+        return (
+            "its features are in another order" if reordered else next(filter(None, changes), None)
+        )
     if stored == wanted:
         return None
     if isinstance(stored, dict) and isinstance(wanted, dict):
