@@ -8,8 +8,8 @@ from pydantic import Field
 from pricing_baselines.demand.policies import ACTIONS_PER_RANGE, BayesianPolicy, Memory
 from pricing_baselines.demand.programme import Programme
 from pricing_baselines.demand.solver import MOST_ROUNDS, SETTLED, solve
-from pricing_gym.core.arrays import Floats, Floats32, Ints
-from pricing_gym.core.compiled import inline, kernel
+from pricing_gym.core.arrays import Flags, Floats, Floats32, Ints
+from pricing_gym.core.compiled import kernel
 from pricing_gym.core.draws import normals
 from pricing_gym.core.settings import Options
 from pricing_gym.markets.demand.matrices import invert
@@ -20,7 +20,7 @@ _PERTURBATION = 0.02 * ACTIONS_PER_RANGE
 _LOOKAHEAD, _LOOKAHEAD_WITH_DRIFT = 20, 10
 #: Several products can be explored in many equally good ways, and a finer plan earns no more.
 _SETTLED_FOR_SEVERAL = 1e-2
-#: Periods discounted below this cannot move the first price, and are left at the myopic one.
+#: Periods discounted below this cannot move the first price, and are not planned.
 _NEGLIGIBLE = 1e-9
 #: The plan takes the noise's variance to be at least this share of the belief's, for rounding.
 _LEAST_NOISE = 1e-10
@@ -45,7 +45,10 @@ class Convex(BayesianPolicy):
         super().__init__(env, seed, **options)
         market = self.market
         default = _LOOKAHEAD_WITH_DRIFT if any(market.drift) else _LOOKAHEAD
-        self._periods = min(self.options.lookahead or default, market.horizon)
+        self._discounts = market.settings.discount ** np.arange(market.horizon + 1)
+        self._totals = np.pad(self._discounts, (1, 0)).cumsum()
+        worth_planning = int((self._discounts[:-1] > _NEGLIGIBLE).sum())
+        self._periods = min(self.options.lookahead or default, worth_planning)
         self._settled = SETTLED if market.products == 1 else _SETTLED_FOR_SEVERAL
         self._drift = np.pad(np.square(market.drift), (0, market.products - 1))
 
@@ -66,139 +69,80 @@ class Convex(BayesianPolicy):
 
     def plans(self, memory: Memory, starts: Floats, rounds: int = MOST_ROUNDS) -> Floats:
         """Each lane's planned actions, shaped as `starts`. Past the horizon they are myopic."""
-        belief, market = memory.belief, self.market
-        return _plans(
-            starts,
-            self.posterior.myopic_actions(belief),
-            belief.estimate,
-            self.posterior.todays_covariance(belief),
-            np.maximum(market.horizon - belief.period, 1),
-            self._drift,
-            self.posterior.noise,
-            market.settings.discount,
-            rounds,
-            self._settled,
-            *market.pricing,
-        )
-
-
-@kernel
-def _plans(
-    starts: Floats,
-    myopic: Floats,
-    curves: Floats,
-    covariances: Floats,
-    periods_left: Ints,
-    drift: Floats,
-    noise: float,
-    discount: float,
-    rounds: int,
-    settled: float,
-    logarithmic: bool,
-    middle: float,
-    half_width: float,
-    cost: float,
-) -> Floats:
-    lanes, longest, products = starts.shape
-    plans = np.empty_like(starts)
-    curvature, stakes = np.empty((products, products)), np.empty((1 + products, 1 + products))
-    for lane in range(lanes):
-        for period in range(longest):
-            _set_sum(plans[lane, period], myopic[lane], 0.0, starts[lane, period])
+        belief = memory.belief
+        myopic = self.posterior.myopic_actions(belief)
+        curvature, stakes, curved = self._costs(belief.estimate, myopic)
+        periods_left = np.maximum(self.market.horizon - belief.period, 1)
+        periods = np.minimum(periods_left, self._periods)
         # At the edge of the range a small error in the estimate changes no price, and so costs
         # nothing to second order.
-        if periods_left[lane] == 1 or _all_at_edge(myopic[lane]):
-            continue
-        if logarithmic:
-            _log_linear_costs(curves[lane], half_width, curvature, stakes)
-        elif not _linear_costs(
-            curves[lane], myopic[lane], (cost - middle) / half_width, curvature, stakes
-        ):
-            continue
-        weights = _weights(periods_left[lane], longest, discount, drift[LEVEL] + drift[SLOPE] > 0)
-        variance = max(noise * noise, _LEAST_NOISE * covariances[lane].max())
-        programme = Programme(
-            myopic[lane],
+        periods[~curved | (periods_left == 1) | (np.abs(myopic) == 1.0).all(axis=1)] = 0
+
+        covariance = self.posterior.todays_covariance(belief)
+        largest = covariance.max(axis=(1, 2), keepdims=True)
+        noise = np.maximum(self.posterior.noise**2, _LEAST_NOISE * largest)
+        batch = Programme(
+            myopic,
             curvature,
-            stakes * variance,
-            covariances[lane] / variance,
-            drift / variance,
-            weights,
+            stakes * noise,
+            covariance / noise,
+            self._drift / noise[:, 0],
+            self._weights(periods, periods_left),
         )
-        plan = plans[lane, : weights.size - 1]
-        for period in range(len(plan)):
-            _set_sum(plan[period], myopic[lane], 1.0, starts[lane, period])
-        solve(programme, plan, rounds, settled)
-    return plans
+        planned = np.arange(self._periods) < periods[:, None]
+        plans = myopic[:, None] + starts * planned[:, :, None]
+        solve(batch, plans, periods, rounds, self._settled)
+        return plans
 
+    def _weights(self, periods: Ints, periods_left: Ints) -> Floats:
+        """δᵗ for each planned period, then the weight of the ignorance that the plan leaves.
 
-@inline
-def _set_sum(target: Floats, base: Floats, factor: float, step: Floats) -> None:
-    for index in range(target.size):
-        target[index] = base[index] + factor * step[index]
+        Without drift, that ignorance is paid for until the horizon. With drift it soon fades.
+        """
+        weights = np.tile(self._discounts[: self._periods + 1], (periods.size, 1))
+        later = 0.0 if self._drift.any() else self._totals[periods_left] - self._totals[periods]
+        weights[np.arange(periods.size), periods] = later
+        return weights
 
-
-@inline
-def _all_at_edge(actions: Floats) -> bool:
-    inside = False
-    for action in actions:
-        inside |= abs(action) < 1.0
-    return not inside
-
-
-@kernel
-def _weights(periods_left: int, longest: int, discount: float, drifts: bool) -> Floats:
-    """δᵗ for each planned period, then the weight of the ignorance that the plan leaves.
-
-    Without drift, that ignorance is paid for until the horizon. With drift it soon fades.
-    """
-    weights, periods = np.ones(longest + 1), 1
-    while periods < min(periods_left, longest) and weights[periods - 1] * discount > _NEGLIGIBLE:
-        weights[periods] = weights[periods - 1] * discount
-        periods += 1
-    later = 0 if drifts else periods_left - periods
-    annuity = later if discount == 1.0 else (1.0 - discount**later) / (1.0 - discount)
-    weights[periods] = weights[periods - 1] * discount * annuity
-    return weights[: periods + 1]
+    def _costs(self, curves: Floats, myopic: Floats) -> tuple[Floats, Floats, Flags]:
+        """Each lane's A and W (see `programme`), and whether A is positive definite."""
+        axis = self.market.axis
+        if not axis.logarithmic:
+            return linear_costs(curves, myopic, float(axis.actions(self.market.settings.cost)))
+        # As shares of the best profit they are ½ b(b - 1)(Δ log p)² and Var(b) / 2b(b - 1).
+        elasticity = -curves[:, 0, SLOPE] / axis.half_width
+        elastic = elasticity > 1.0
+        curvature = np.where(elastic, elasticity * (elasticity - 1.0), 1.0) * axis.half_width**2
+        stakes = np.zeros((len(curves), 2, 2))
+        stakes[:, SLOPE, SLOPE] = 0.5 / curvature
+        return curvature.reshape(-1, 1, 1), stakes, elastic
 
 
 @kernel
-def _linear_costs(
-    curves: Floats, myopic: Floats, break_even: float, curvature: Floats, stakes: Floats
-) -> bool:
-    """Fill in A = h + hᵀ, and the W for which tr(W Π⁻¹) = ½ tr[A⁻¹ Cov(Δg - Δh p - Δhᵀ(p - c))].
-
-    False if A is not positive definite, when the expansion has no meaning.
-    """
-    products = myopic.size
-    for row in range(products):
-        for column in range(products):
-            curvature[row, column] = -curves[row, SLOPE + column] - curves[column, SLOPE + row]
-    inverse = curvature.copy()
-    if not invert(inverse):
-        return False
+def linear_costs(curves: Floats, myopic: Floats, break_even: float) -> tuple[Floats, Floats, Flags]:
+    """A = h + hᵀ, and the W for which tr(W Π⁻¹) = ½ tr[A⁻¹ Cov(Δg - Δh p - Δhᵀ(p - c))]."""
+    lanes, products = myopic.shape
+    curvature, inverse = np.empty((lanes, products, products)), np.empty((products, products))
+    stakes, curved = np.empty((lanes, 1 + products, 1 + products)), np.empty(lanes, np.bool_)
     posted, weighted = np.ones(1 + products), np.zeros(1 + products)
-    trace = squared_margins = 0.0
-    for row in range(products):
-        posted[SLOPE + row] = myopic[row]
-        trace += inverse[row, row]
-        squared_margins += (myopic[row] - break_even) ** 2
-        for column in range(products):
-            weighted[SLOPE + row] += inverse[row, column] * (myopic[column] - break_even)
-    for row in range(1 + products):
-        for column in range(1 + products):
-            stake = trace * posted[row] * posted[column]
-            stake += posted[row] * weighted[column] + weighted[row] * posted[column]
-            if row != LEVEL and column != LEVEL:
-                stake += squared_margins * inverse[row - SLOPE, column - SLOPE]
-            stakes[row, column] = 0.5 * stake
-    return True
-
-
-@inline
-def _log_linear_costs(curves: Floats, half_width: float, curvature: Floats, stakes: Floats) -> None:
-    """As shares of the best profit: ½ b(b - 1)(Δ log p)², and Var(b) / 2b(b - 1)."""
-    elasticity = -curves[0, SLOPE] / half_width
-    curvature[0, 0] = elasticity * (elasticity - 1.0) * half_width**2
-    stakes[:] = 0.0
-    stakes[SLOPE, SLOPE] = 0.5 / curvature[0, 0]
+    for lane in range(lanes):
+        for row in range(products):
+            for column in range(products):
+                both = curves[lane, row, SLOPE + column] + curves[lane, column, SLOPE + row]
+                curvature[lane, row, column] = inverse[row, column] = -both
+        curved[lane] = invert(inverse)
+        trace = squared_margins = 0.0
+        for row in range(products):
+            posted[SLOPE + row], weighted[SLOPE + row] = myopic[lane, row], 0.0
+            trace += inverse[row, row]
+            squared_margins += (myopic[lane, row] - break_even) ** 2
+            for column in range(products):
+                weighted[SLOPE + row] += inverse[row, column] * (myopic[lane, column] - break_even)
+        for row in range(1 + products):
+            for column in range(1 + products):
+                stake = trace * posted[row] * posted[column]
+                stake += posted[row] * weighted[column] + weighted[row] * posted[column]
+                if row != LEVEL and column != LEVEL:
+                    stake += squared_margins * inverse[row - SLOPE, column - SLOPE]
+                stakes[lane, row, column] = 0.5 * stake
+    return curvature, stakes, curved

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 
 #: The paper has no price range. A step outside ours costs this many times an experiment.
@@ -24,7 +24,7 @@ _OUT_OF_RANGE = 100.0
 
 
 class Programme(NamedTuple):
-    """One decision's problem. Variances are in units of the noise's."""
+    """One decision's problem, or with lanes first a batch. The noise's variance is 1."""
 
     myopic: Floats  #: (products,) actions
     curvature: Floats  #: (products, products) A
@@ -43,30 +43,25 @@ class Filter(NamedTuple):
     matrix: Floats  #: (size, size)
     vectors: Floats  #: (2, size)
 
-
-@kernel
-def new_filter(periods: int, products: int) -> Filter:
-    size = 1 + products
-    return Filter(
-        np.zeros((periods, size, size)),
-        np.zeros((periods, 2, size)),
-        np.zeros((periods, 2, size)),
-        np.zeros((size, size)),
-        np.zeros((2, size)),
-    )
+    @classmethod
+    def blank(cls, periods: int, products: int) -> "Filter":
+        size = 1 + products
+        twice = (periods, 2, size)
+        return cls(*map(np.zeros, [(periods, size, size), twice, twice, (size, size), (2, size)]))
 
 
 @lean_kernel
 def loss(
     programme: Programme, plan: Floats, reference: Floats, gradient: Floats, work: Filter
 ) -> float:
-    """The loss of a `(periods, products)` plan, less the first period's ignorance, a constant.
+    """The loss of a plan, less the first period's ignorance, which is a constant.
 
-    It is infinite where the linearised information is not positive definite.
+    A plan is flat: each period's actions in turn. The loss is infinite where the linearised
+    information is not positive definite.
     """
-    if plan.shape[1] == 1:  # A constant size lets the compiler unroll every loop.
-        return _loss(programme, plan, reference, gradient, work, 2)
-    return _loss(programme, plan, reference, gradient, work, 1 + plan.shape[1])
+    if programme.myopic.size == 1:  # A constant size lets the compiler unroll every loop.
+        return _loss(programme, plan, reference, gradient, work, np.intp(2))
+    return _loss(programme, plan, reference, gradient, work, 1 + programme.myopic.size)
 
 
 @inline
@@ -77,17 +72,17 @@ def _loss(
     if not total < np.inf:
         return np.inf
     _ignorance_gradient(programme, gradient, work, size)
-    for period in range(len(plan)):
-        weight = programme.weights[period]
+    for period in range(programme.weights.size - 1):
+        weight, first = programme.weights[period], period * (size - 1)
         for product in range(size - 1):
-            action, pull = plan[period, product], 0.0
+            action, pull = plan[first + product], 0.0
             for other in range(size - 1):
-                deviation = plan[period, other] - programme.myopic[other]
+                deviation = plan[first + other] - programme.myopic[other]
                 pull += programme.curvature[product, other] * deviation
             outside = action - min(max(action, -1.0), 1.0)
             push = _OUT_OF_RANGE * programme.curvature[product, product] * outside
             total += 0.5 * weight * (pull * (action - programme.myopic[product]) + push * outside)
-            gradient[period, product] += weight * (pull + push)
+            gradient[first + product] += weight * (pull + push)
     return total
 
 
@@ -99,12 +94,13 @@ def _ignorance(
     for row in range(size):
         for column in range(size):
             covariance[row, column] = programme.covariance[row, column]
-    for period in range(len(plan)):
+    for period in range(programme.weights.size - 1):
         posted, error = work.regressors[period, 0], work.regressors[period, 1]
         posted[LEVEL] = 1.0
         for product in range(size - 1):
-            posted[SLOPE + product] = plan[period, product]
-            error[SLOPE + product] = plan[period, product] - reference[period, product]
+            index = period * (size - 1) + product
+            posted[SLOPE + product] = plan[index]
+            error[SLOPE + product] = plan[index] - reference[index]
         _observe(covariance, posted, 1.0, work.gains[period, 0], spread, size)
         if _any(error, size) and not _observe(
             covariance, error, -1.0, work.gains[period, 1], spread, size
@@ -115,7 +111,7 @@ def _ignorance(
             for column in range(size):
                 work.covariances[period, row, column] = covariance[row, column]
             covariance[row, row] += programme.drift[row]
-            ignorance += _dot(programme.stakes[row], covariance[row], size)
+            ignorance += dot(programme.stakes[row], covariance[row], size)
         total += programme.weights[period + 1] * ignorance
     return total
 
@@ -127,7 +123,7 @@ def _ignorance_gradient(programme: Programme, gradient: Floats, work: Filter, si
     for row in range(size):
         for column in range(size):
             value[row, column] = 0.0
-    for period in range(len(gradient) - 1, -1, -1):
+    for period in range(programme.weights.size - 2, -1, -1):
         posted, error = work.regressors[period, 0], work.regressors[period, 1]
         for row in range(size):
             first[row] = posted[row] - error[row]
@@ -137,7 +133,7 @@ def _ignorance_gradient(programme: Programme, gradient: Floats, work: Filter, si
         _multiply(value, second, first, size)
         _multiply(work.covariances[period], first, second, size)
         for product in range(size - 1):
-            gradient[period, product] = -2.0 * second[SLOPE + product]
+            gradient[period * (size - 1) + product] = -2.0 * second[SLOPE + product]
         if _any(error, size):
             _pull_back(value, error, work.gains[period, 1], first, size)
         _pull_back(value, posted, work.gains[period, 0], first, size)
@@ -149,7 +145,7 @@ def _observe(
 ) -> bool:
     """Add sign · x xᵀ to the covariance's inverse. False if that is then not positive definite."""
     _multiply(covariance, regressors, spread, size)
-    variance = sign + _dot(regressors, spread, size)
+    variance = sign + dot(regressors, spread, size)
     per_variance = 1.0 / variance
     for row in range(size):
         gain[row] = share = spread[row] * per_variance
@@ -162,7 +158,7 @@ def _observe(
 def _pull_back(value: Floats, regressors: Floats, gain: Floats, moved: Floats, size: int) -> None:
     """Carry `value` back over one `_observe`: it becomes Φᵀ value Φ, with Φ = I - gain xᵀ."""
     _multiply(value, gain, moved, size)
-    half = 0.5 * _dot(gain, moved, size)
+    half = 0.5 * dot(gain, moved, size)
     for row in range(size):
         moved[row] -= half * regressors[row]
     for row in range(size):
@@ -174,11 +170,11 @@ def _pull_back(value: Floats, regressors: Floats, gain: Floats, moved: Floats, s
 @inline
 def _multiply(matrix: Floats, vector: Floats, result: Floats, size: int) -> None:
     for row in range(size):
-        result[row] = _dot(matrix[row], vector, size)
+        result[row] = dot(matrix[row], vector, size)
 
 
 @inline
-def _dot(first: Floats, second: Floats, size: int) -> float:
+def dot(first: Floats, second: Floats, size: int) -> float:
     total = 0.0
     for index in range(size):
         total += first[index] * second[index]

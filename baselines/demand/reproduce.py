@@ -196,7 +196,7 @@ def _noise(report: Report, episodes: int) -> None:
 
 
 def _extensions(report: Report, episodes: dict[str, int]) -> None:
-    rows = []
+    columns = {}
     for env_id in report.track([one for one in episodes if one != LINEAR], "Section 14"):
         fitting = list_policies(env_id)
         played = {
@@ -204,9 +204,9 @@ def _extensions(report: Report, episodes: dict[str, int]) -> None:
         }
         regrets = {name: result.regrets.mean() for name, result in played.items()}
         ceiling = played["myopic"].ceilings.mean()
-        rows.append({"id": env_id, "episodes": episodes[env_id], "ceiling": ceiling, **regrets})
-    frame = pd.DataFrame(rows, columns=["id", "episodes", "ceiling", *POLICIES])
-    report.table("extensions", "Section 14: regret of each policy", frame)
+        columns[env_id.replace("Demand", "").removesuffix("-v0")] = {"ceiling": ceiling, **regrets}
+    frame = pd.DataFrame(columns, index=["ceiling", *POLICIES]).reset_index(names="policy")
+    report.table("extensions", "Section 14: the ceiling, and each policy's regret", frame)
 
 
 def _competition(report: Report, episodes: int) -> None:

@@ -4,13 +4,13 @@ The paper hands each round to a semidefinite solver. The loss is smooth, so we d
 L-BFGS, and keep what was learnt of its curvature from one round to the next.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing_baselines.demand.programme import Filter, Programme, loss, new_filter
+from pricing_baselines.demand.programme import Filter, Programme, dot, loss
 from pricing_gym.core.arrays import Floats, Ints
-from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.compiled import inline, lean_kernel
 
 #: Relinearising stops when a round moves no action by `settled`, which is usually this.
 SETTLED = 1e-4
@@ -25,8 +25,9 @@ _SUFFICIENT_DECREASE = 1e-4
 
 
 class Search(NamedTuple):
-    """L-BFGS's working state. Vectors are flattened plans."""
+    """L-BFGS's working state. Vectors have room for the longest plan."""
 
+    reference: Floats
     gradient: Floats
     trial: Floats
     trial_gradient: Floats
@@ -38,133 +39,133 @@ class Search(NamedTuple):
     shares: Floats  #: (remembered,)
     count: Ints  #: (1,) steps remembered so far
 
+    @classmethod
+    def blank(cls, size: int) -> "Search":
+        vectors, rings = np.zeros((6, size)), np.zeros((2, _REMEMBERED, size))
+        parts: list[Any] = [*vectors, *rings, *np.zeros((2, _REMEMBERED)), np.zeros(1, np.int64)]
+        return cls(*parts)
 
-@kernel
-def solve(programme: Programme, plan: Floats, rounds: int, settled: float) -> None:
-    """Improve a `(periods, products)` plan in place, linearising first about the plan itself.
+
+def solve(batch: Programme, plans: Floats, periods: Ints, rounds: int, settled: float) -> None:
+    """Improve the first `periods` of each lane's plan in place, linearising first about itself.
 
     With several products, solving each round to the end is too slow, so every trial plan is its
     own reference. The loss is then the one before linearising, whose stationary points are exactly
     the plans at which the paper's iteration comes to rest.
     """
-    periods, products = plan.shape
-    work, search = new_filter(periods, products), _new_search(programme, periods, products)
-    reference = plan.copy()
-    trial = search.trial.reshape(plan.shape)
-    gradient = search.gradient.reshape(plan.shape)
-    trial_gradient = search.trial_gradient.reshape(plan.shape)
-    for _ in range(rounds if products == 1 else 1):
-        current = loss(programme, plan, plan, gradient, work)
-        about = reference if products == 1 else trial
-        _descend(
-            programme, plan.ravel(), current, settled, trial, about, trial_gradient, search, work
+    lanes, longest, products = plans.shape
+    search, work = Search.blank(longest * products), Filter.blank(longest, products)
+    _solve(batch, plans.reshape(lanes, -1), periods, rounds, settled, search, work)
+
+
+@lean_kernel
+def _solve(
+    batch: Programme,
+    plans: Floats,
+    periods: Ints,
+    rounds: int,
+    settled: float,
+    search: Search,
+    work: Filter,
+) -> None:
+    products = batch.myopic.shape[1]
+    reference = search.reference if products == 1 else search.trial
+    for lane in range(len(plans)):
+        programme = Programme(
+            batch.myopic[lane],
+            batch.curvature[lane],
+            batch.stakes[lane],
+            batch.covariance[lane],
+            batch.drift[lane],
+            batch.weights[lane, : periods[lane] + 1],
         )
-        if _replace(reference.ravel(), plan.ravel()) < settled:
-            return
-
-
-@kernel
-def _new_search(programme: Programme, periods: int, products: int) -> Search:
-    size = periods * products
-    scales = np.empty(size)
-    for index in range(size):
-        period, product = divmod(index, products)
-        scales[index] = 1.0 / (programme.weights[period] * programme.curvature[product, product])
-    return Search(
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        np.empty(size),
-        scales,
-        np.empty((_REMEMBERED, size)),
-        np.empty((_REMEMBERED, size)),
-        np.empty(_REMEMBERED),
-        np.empty(_REMEMBERED),
-        np.zeros(1, np.int64),
-    )
+        plan = plans[lane, : periods[lane] * products]
+        for index in range(plan.size):
+            period, product = divmod(index, products)
+            curvature = programme.weights[period] * programme.curvature[product, product]
+            search.scales[index] = 1.0 / curvature
+            reference[index] = plan[index]
+        search.count[0] = 0
+        for _ in range(rounds if products == 1 else 1):
+            _descend(programme, plan, reference, _SOLVED * settled, search, work)
+            if _replace(reference, plan, plan.size) < settled:
+                break
 
 
 @lean_kernel
 def _descend(
     programme: Programme,
-    point: Floats,
-    current: float,
-    settled: float,
-    trial: Floats,
+    plan: Floats,
     reference: Floats,
-    trial_gradient: Floats,
+    shortest: float,
     search: Search,
     work: Filter,
 ) -> None:
-    """Minimise the loss from `point`. `trial` and its gradient are the search's own, reshaped."""
+    """Minimise the loss from `plan`, until the next step would be no longer than `shortest`."""
+    size = plan.size
+    current = loss(programme, plan, reference, search.gradient, work)
     for _ in range(_MOST_STEPS):
-        longest = _choose_direction(search)
-        slope = _dot(search.gradient, search.direction)
-        if not (longest > _SOLVED * settled and slope < 0.0):
+        longest = _choose_direction(search, size)
+        slope = dot(search.gradient, search.direction, size)
+        if not (longest > shortest and slope < 0.0):
             return
         length = min(1.0, 1.0 / longest)
         for _ in range(_MOST_HALVINGS):
-            for index in range(point.size):
-                search.trial[index] = point[index] + length * search.direction[index]
-            reached = loss(programme, trial, reference, trial_gradient, work)
+            for index in range(size):
+                search.trial[index] = plan[index] + length * search.direction[index]
+            reached = loss(programme, search.trial, reference, search.trial_gradient, work)
             if reached <= current + _SUFFICIENT_DECREASE * length * slope:
                 break
             length *= 0.5
         else:
             return
-        _remember(search, point)
-        _replace(point, search.trial)
-        _replace(search.gradient, search.trial_gradient)
+        _remember(search, plan)
+        _replace(plan, search.trial, size)
+        _replace(search.gradient, search.trial_gradient, size)
         current = reached
 
 
 @inline
-def _choose_direction(search: Search) -> float:
+def _choose_direction(search: Search, size: int) -> float:
     """L-BFGS's two loops. Returns the direction's largest entry."""
-    direction, newest = search.direction, search.count[0] - 1
+    direction, newest = search.direction[:size], search.count[0] - 1
     oldest = max(0, newest + 1 - _REMEMBERED)
-    for index in range(direction.size):
+    for index in range(size):
         direction[index] = -search.gradient[index]
     for step in range(newest, oldest - 1, -1):
         slot = step % _REMEMBERED
-        search.shares[slot] = search.inverse_products[slot] * _dot(search.moves[slot], direction)
+        search.shares[slot] = search.inverse_products[slot] * dot(
+            search.moves[slot], direction, size
+        )
         _add(direction, -search.shares[slot], search.turns[slot])
-    for index in range(direction.size):
+    for index in range(size):
         direction[index] *= search.scales[index]
     for step in range(oldest, newest + 1):
         slot = step % _REMEMBERED
-        excess = search.inverse_products[slot] * _dot(search.turns[slot], direction)
+        excess = search.inverse_products[slot] * dot(search.turns[slot], direction, size)
         _add(direction, search.shares[slot] - excess, search.moves[slot])
     longest = 0.0
-    for index in range(direction.size):
+    for index in range(size):
         longest = max(longest, abs(direction[index]))
     return longest
 
 
 @inline
-def _remember(search: Search, point: Floats) -> None:
-    """Keep the step from `point` to the trial, if the loss curved upwards along it."""
+def _remember(search: Search, plan: Floats) -> None:
+    """Keep the step from `plan` to the trial, if the loss curved upwards along it."""
     product = 0.0
-    for index in range(point.size):
+    for index in range(plan.size):
         turn = search.trial_gradient[index] - search.gradient[index]
-        product += (search.trial[index] - point[index]) * turn
+        product += (search.trial[index] - plan[index]) * turn
     if product > 0.0:
         slot = search.count[0] % _REMEMBERED
-        for index in range(point.size):
-            search.moves[slot, index] = search.trial[index] - point[index]
+        for index in range(plan.size):
+            search.moves[slot, index] = search.trial[index] - plan[index]
             search.turns[slot, index] = search.trial_gradient[index] - search.gradient[index]
         search.inverse_products[slot] = 1.0 / product
         search.count[0] += 1
     else:
         search.count[0] = 0
-
-
-@inline
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for index in range(first.size):
-        total += first[index] * second[index]
-    return total
 
 
 @inline
@@ -174,10 +175,10 @@ def _add(target: Floats, factor: float, vector: Floats) -> None:
 
 
 @inline
-def _replace(target: Floats, source: Floats) -> float:
+def _replace(target: Floats, source: Floats, size: int) -> float:
     """Copy, and return the largest change."""
     change = 0.0
-    for index in range(target.size):
+    for index in range(size):
         change = max(change, abs(source[index] - target[index]))
         target[index] = source[index]
     return change

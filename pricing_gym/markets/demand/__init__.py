@@ -1,4 +1,107 @@
-"""Uncertain demand: a seller with a Gaussian prior on its demand curve."""
+"""Uncertain demand: a seller with a Gaussian prior learns its demand curve while it prices.
+
+Miguel Sousa Lobo and Stephen Boyd, *Pricing and learning with uncertain demand*, 2003.
+
+## The model
+
+Demand is `q = g - h p + e`, where `(g, h)` is drawn from a Gaussian prior for each episode and `e`
+is fresh Gaussian noise. The seller knows the prior, and sees its prices and what it sold. A price
+that never moves teaches nothing about the slope, so the seller must weigh this period's profit
+against what an experiment would teach.
+
+`LinearDemand-v0` is the paper's market. The other four ids and the `covariates` setting are the
+extensions that its Section 14 names in a paragraph each.
+
+**The calibration is ours.** The paper gives no parameter values. Those of `LinearDemand-v0` fit
+what it does state: a myopic price of 0.5, demand well known at that price, an uncertain slope, and
+about 1.285 earned under full information. The other ids' defaults are chosen so that learning
+matters. [The reproduction](../reproductions/demand.md) has the results.
+
+```python
+import pricing_gym
+
+for name in "static", "myopic", "dithering":
+    result = pricing_gym.evaluate(name, "LinearDemand-v0", episodes=2000, env_kwargs={"cost": 0.1})
+    print(f"{name}: regret {result.regrets.mean():.4f}")
+```
+
+## Your own units
+
+Settings are in money and goods, at any scale, and [`pricing-gym fit`](../fitting.md) writes them
+from a sales history. Observations and rewards stay of order one, because their scales follow from
+the prior: a `quantity` entry is the distance from the demand expected at the middle price, as a
+share of how far demand can stray over `price_range`. `min_slope` has units too, so set it
+whenever you set the prior.
+
+```python
+import gymnasium as gym
+
+env = gym.make(
+    "LinearDemand-v0",
+    prior_mean=(9e6, 3e6),
+    prior_cov=((2.5e11, 2.2e11), (2.2e11, 2e11)),
+    noise=8e5,
+    price_range=(0.8, 2.2),
+    min_slope=None,
+)
+observation, _ = env.reset(seed=0)
+action, _ = pricing_gym.make_policy("myopic", env).predict(observation)
+print(env.unwrapped.decode(action))  # [1.5]
+```
+
+## Covariates
+
+`covariates=n` adds `beta · z` to demand, or to log demand. The marketing or quality variables `z`
+are Gaussian and drawn afresh each period. The seller sees them before it prices, as `covariate_0`,
+`covariate_1` and so on, in sds from their means. `beta` is hidden. To give its prior, append the
+effects to `prior_mean` and `prior_cov`. Otherwise they are independent with sd `effect_sd`, and the
+prior describes demand with the covariates at their means.
+
+## Baselines
+
+Every policy but `static` learns with the same posterior (Section 6), from observations alone.
+Distances are shares of the price range, or of its logarithm in the log-linear market.
+
+| Policy | Price | Options |
+|---|---|---|
+| `static` | The best under the prior (Section 7) | |
+| `myopic` | The best at the posterior mean (Section 8) | |
+| `dithering` | Myopic, plus Gaussian noise (Section 9) | `level`, the noise's sd |
+| `convex` | The first of a plan of experiments (Section 12) | `lookahead`, the plan's length |
+| `thompson` | The best for one posterior draw | `scale=1`, a factor on the posterior's sd |
+| `controlled-variance` | Myopic, kept away from the mean past price | `half_width=0.05` |
+
+- `level` defaults to the best on each id: 0.032 on the linear market and the oligopoly, and 0.02
+  on the others.
+- `lookahead` defaults to 20, or to 10 under drift. Without drift, the ignorance that a plan leaves
+  is charged until the horizon.
+- `thompson` and `controlled-variance` are not in the paper. The second prices one product only.
+  Its half-width in period t is `half_width · t^(-1/4)`, and the prior's myopic price counts as one
+  past price.
+- In the oligopoly a policy expects its rivals to repeat their last prices, and at first to post
+  the middle price.
+- With `observe="profit"`, a seller of one product works out its quantity from its profit.
+
+`convex` solves the paper's programme by L-BFGS in a compiled kernel, not as a semidefinite
+programme, and relinearises until the plan settles. It starts from a random perturbation of the
+myopic price, which decides between local optima on either side. With several products it
+relinearises at every step of the descent. It holds covariates and rivals' prices at today's values,
+and posts the myopic price when that is at the edge of the range. Its first use compiles for about
+half a minute.
+
+## Departures from the paper
+
+- **Slopes are truncated at `min_slope`, not at 0.** Near 0 the best price grows without bound, and
+  full-information profit has no mean. Policies move an estimate that is flatter than this to the
+  likeliest curve that is not.
+- **Prices have a range.** Where demand is flat, rising or inelastic, the best price is at an edge.
+  If both edges earn the same, it is the higher.
+- **Demand may be negative,** as in Section 5.
+- **Ceilings include the period's noise,** so `oracle` earns them exactly, and a lucky episode's
+  regret can be slightly negative.
+- **Misprints.** Profit's linear term is `(g + ch) p`, not `(g - ch) p`. Section 11's inf is a sup.
+  Section 12's `[1 - ĝ/ĥ]` is the vector `[1, -ĝ/ĥ]`.
+"""
 
 from pricing_gym.core.registry import register
 

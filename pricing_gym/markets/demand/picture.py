@@ -72,4 +72,6 @@ def _draw_prices(axes: Axes, market: DemandMarket, trace: Trace, best: Floats) -
     for label, price, colour in levels:
         axes.axhline(price, color=colour, linestyle="--", linewidth=1.3, label=label)
     axes.set(title="Prices", xlabel="period", ylabel="price", xlim=(0, market.horizon * 1.02))
-    axes.legend(loc="best")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.2 * (high - low))
+    axes.legend(loc="upper center", ncols=2, columnspacing=1.0)

@@ -78,14 +78,14 @@ def test_the_loss_and_its_gradient_equal_the_plain_ones_under_drift(products):
     rng = np.random.default_rng(products)
     problem, plan = random_programme(rng, products), rng.uniform(-0.8, 0.8, (5, products))
     reference = plan + rng.normal(0, 0.05, plan.shape)
-    gradient, work = np.empty_like(plan), programme.new_filter(5, products)
-    loss = programme.loss(problem, plan, reference, gradient, work)
+    gradient, work = np.empty(plan.size), programme.Filter.blank(5, products)
+    loss = programme.loss(problem, plan.ravel(), reference.ravel(), gradient, work)
     assert loss == pytest.approx(plain_loss(problem, plan, reference), rel=1e-10)
     numerical = approx_fprime(
         plan.ravel(), lambda flat: plain_loss(problem, flat.reshape(plan.shape), reference)
     )
-    np.testing.assert_allclose(gradient.ravel(), numerical, atol=1e-4)
-    assert programme.loss(problem, plan, reference + 30, gradient, work) == np.inf
+    np.testing.assert_allclose(gradient, numerical, atol=1e-4)
+    assert programme.loss(problem, plan.ravel(), reference.ravel() + 30, gradient, work) == np.inf
 
 
 def test_the_cost_of_ignorance_is_the_simulated_loss_with_several_products():
@@ -104,10 +104,10 @@ def test_the_cost_of_ignorance_is_the_simulated_loss_with_several_products():
 
     truths = curves + rng.normal(size=(100_000, 3, 4)) @ root.T
     simulated = (profit(truths, best(truths)) - profit(truths, best(curves))).mean()
-    curvature, stakes = np.empty((3, 3)), np.empty((4, 4))
-    assert convex._linear_costs(curves, best(curves), break_even, curvature, stakes)
-    assert np.trace(stakes @ root @ root.T) == pytest.approx(simulated, rel=0.01)
-    assert not convex._linear_costs(-curves, best(curves), break_even, curvature, stakes)
+    both = np.array([curves, -curves])
+    _, stakes, curved = convex.linear_costs(both, best(both), break_even)
+    assert np.trace(stakes[0] @ root @ root.T) == pytest.approx(simulated, rel=0.01)
+    assert curved.tolist() == [True, False]
 
 
 def test_the_log_linear_first_price_minimises_the_two_period_loss():
