@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from pricing_gym import list_policies
 from pricing_gym.core.errors import InputError
 from pricing_train import tasks
 from pricing_train.cli import main
@@ -73,10 +74,11 @@ def test_the_published_results_are_of_the_frozen_tasks_and_the_manual_shows_them
     for task in results["tasks"]:
         frozen = tasks.load_task(task["task"])
         assert task["episodes"] == frozen.episodes
+        assert published.policies_in([task]) == list_policies(frozen.env_id, **frozen.settings)
         assert task["settings"] == frozen.blueprint().settings.model_dump(mode="json")
     page = Path(__file__).parents[3] / "docs" / "results.md"
     assert page.read_text(encoding="utf-8") == tables.markdown(results)
 
 
 def test_two_published_tasks_replay(played):
-    assert main(["leaderboard", "--verify", "--task=LinearDemand-v0", "--task=Screening-v0"]) == 0
+    assert main(["leaderboard", "--verify", "--task=FiniteDuopoly-v0", "--task=Screening-v0"]) == 0

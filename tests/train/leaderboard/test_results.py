@@ -102,6 +102,13 @@ def test_regret_is_against_the_policys_own_ceiling_where_that_follows_play(leade
     )
 
 
+def test_the_row_of_ppo_is_the_shipped_agent_with_its_other_seeds(leaderboard):
+    row = rows_of(leaderboard("--task=NonlinearBundle-v0", "--policy=ppo", "--episodes=2"))["ppo"]
+    assert row["returns"] == pricing_gym.evaluate("ppo", "NonlinearBundle-v0", 2).returns.tolist()
+    assert row["training_seeds"] == 3
+    assert len({tuple(seed) for seed in [row["returns"], *row["other_seeds_returns"]]}) == 3
+
+
 def test_a_sweep_is_one_row_with_its_median_run(leaderboard):
     for seed, action in enumerate([0.9, -0.9, 0.0]):
         write_agent(f"sweep/seed-{seed}", action)
