@@ -89,6 +89,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         fault = "is empty; it should" if content is None else "should"
         raise InputError(f"{path} {fault} hold lines of the form key: value")
+    if number := re.fullmatch(r"([0-9]{1,9})(\.0)?", str(content.get("format"))):
+        content["format"] = int(number[1])  # Every other key has a schema to convert it.
     if guess and not repr(content).isascii():
         logging.getLogger(__name__).warning(
             "warning: %s is not UTF-8, and was read as %s; if its text looks wrong, "

@@ -104,6 +104,11 @@ def test_faults_are_named(read, text, message):
     assert "config.yaml" in str(caught.value)
 
 
+@pytest.mark.parametrize("spelling", ["1", '"1"', "1.0"])
+def test_the_format_number_is_whole(read, spelling):
+    assert repr(read(f"Format: {spelling}")) == "{'format': 1}"
+
+
 def test_a_merged_key_may_be_overridden(read):
     assert read("a: &a {x: 1, y: 2}\nb: {<<: *a, y: 3}\n")["b"] == {"x": 1, "y": 3}
 

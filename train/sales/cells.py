@@ -12,7 +12,6 @@ from pricing_gym.core.errors import InputError
 from pricing_train.sales.tables import Table
 from pricing_train.sales.wording import plain, quoted
 
-MAX_ROWS = 5_000_000
 _SUMMARY = re.compile(
     r"\s*((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|average|mean|итого|合計|合计)"
     r"\b|.* total:?\s*$",
@@ -80,8 +79,6 @@ def gather(table: Table, positions: Iterable[int]) -> Cells:
         elif len(cells) > width and table.separator and "".join(cells[width:]).strip():
             overfull.append(number)
         numbers.append(number)
-        if len(numbers) > MAX_ROWS:
-            raise InputError(f"there are more rows than the limit of {MAX_ROWS:,}")
         for position, seen, codes in stores:
             try:
                 codes.append(seen.setdefault(cells[position], len(seen)))

@@ -19,9 +19,10 @@ from pricing_train.sales.request import Request
 from pricing_train.sales.wording import listed, plain, quoted
 
 MAX_BYTES = 250_000_000  #: Of a text file, or of a workbook once unzipped.
+MAX_ROWS = 5_000_000
 _HEAD_ROWS = 100  # The header is among these.
 _SEPARATORS = "\t;|,"  # A tie goes to the first, since commas also turn up inside numbers.
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,; ]*$', re.IGNORECASE | re.MULTILINE)
+_SEPARATOR_LINE = re.compile(r'"?sep=([,;|:\t])"?[,; ]*$', re.IGNORECASE | re.MULTILINE)
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
@@ -53,6 +54,7 @@ def open_table(sales: Any, request: Request) -> Table:
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}; save it as CSV or .xlsx")
     text, guess = decode(data, path, request.encoding)
+    _check_length(text.count("\n") - 1)
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -64,11 +66,18 @@ def open_table(sales: Any, request: Request) -> Table:
     return table._replace(separator=separator, guessed_encoding=guess)
 
 
+def _check_length(rows: int) -> None:
+    """A sheet needs no check, since it ends near a million rows."""
+    if rows > MAX_ROWS:
+        raise InputError(f"there are {rows:,} rows, and the limit is {MAX_ROWS:,}")
+
+
 def _frame_table(frame: Any) -> Table:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"sales must be a DataFrame or a file's path, got {type(frame).__name__}")
+    _check_length(len(frame))
     names, columns = list(frame.columns), [column for _, column in frame.items()]
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pricing_gym.core.errors import InputError
-from pricing_train.sales import cells, tables
+from pricing_train.sales import tables
 from pricing_train.sales.history import read_sales
 from pricing_train.sales.request import Request
 
@@ -261,6 +261,6 @@ def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch, read):
     with pytest.raises(InputError, match="unzips to more than"):
         read_sales(path, Request())
 
-    monkeypatch.setattr(cells, "MAX_ROWS", 7)
-    with pytest.raises(InputError, match="more rows than the limit"):
+    monkeypatch.setattr(tables, "MAX_ROWS", 7)
+    with pytest.raises(InputError, match="8 rows, and the limit is 7"):
         read(text())
