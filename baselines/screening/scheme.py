@@ -13,7 +13,7 @@ from pricing_gym.markets.screening.market import Screening
 from pricing_gym.markets.screening.offers import encode_offers
 
 #: The entries of the observation that a scheme reads, in the order of the columns of `seen`.
-_SEEN = ("bought_1[-1]", "bought_2[-1]", "weight_1", "weight_2", "cost")
+SEEN = ("bought_1[-1]", "bought_2[-1]", "weight_1", "weight_2", "cost")
 
 
 class Scheme(Policy):
@@ -26,7 +26,7 @@ class Scheme(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._columns = np.array([self.column(name) for name in _SEEN])
+        self._columns = np.array([self.column(name) for name in SEEN])
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
