@@ -1,17 +1,21 @@
 """Parts for agents in the finite markets, built on a belief about the hidden valuation curve."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from pricing_baselines.agents.parts import ActionForm, Features, Memory, Setup, Tracker
+from pricing_baselines.agents.parts import ActionForm, Features, Memory, Reward, Setup, Tracker
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.settings import Options
+from pricing_gym.markets.finite.optimum import plan
 from pricing_gym.markets.finite.trading import price_of
 from pricing_gym.markets.finite.valuations import CURVES, PAPER_CURVES, SPREADS, reach
+
+if TYPE_CHECKING:
+    from pricing_gym.core.simulation import Simulation
 
 #: Demand is only roughly Poisson, so no one day rules a curve out.
 _LEAST_FIT = 1e-4
@@ -23,6 +27,7 @@ class Belief(NamedTuple):
     chances: Floats  #: (lanes, curves)
     mean: Floats  #: the coming day's expected mean valuation, in dollars
     stock: Floats
+    sales: Floats  #: the last day's
 
 
 class CurveBelief(Tracker):
@@ -51,6 +56,7 @@ class CurveBelief(Tracker):
             chances=np.full((lanes, curves), 1.0 / curves),
             mean=np.full(lanes, self._means[:, 0].mean()),
             stock=np.full(lanes, float(self.setup.market.settings.goods)),
+            sales=np.zeros(lanes),
         )
 
     def update(self, state: Belief, observations: Floats32, memory: Memory) -> None:
@@ -71,6 +77,7 @@ def _weigh(
     chances: Floats,
     mean: Floats,
     stock: Floats,
+    sales: Floats,
     means: Ints,
     stock_column: int,
     goods: int,
@@ -98,7 +105,7 @@ def _weigh(
                 fit = 1.0 if emptied else max(_fit(sold, demand), shortfall_fit)
             chances[lane, curve] *= fit
             total += chances[lane, curve]
-        stock[lane], mean[lane] = left, 0.0
+        stock[lane], sales[lane], mean[lane] = left, sold, 0.0
         for curve in range(curves):
             chances[lane, curve] /= total
             mean[lane] += chances[lane, curve] * means[curve, min(day + 1, days - 1)]
@@ -137,3 +144,27 @@ class Markup(ActionForm):
         low, high = self.options.low, self.options.high
         mean = self.setup.market.encode(memory.of(self._belief).mean[:, None])
         return mean + low + 0.5 * (outputs + 1.0) * (high - low)
+
+
+class StockValue(Reward):
+    """The day's change in what the stock is worth to the oracle, who knows the curve.
+
+    Over a season this sums to a constant, so it favours no policy. Added to profit, it tells the
+    agent at once what a sale costs later, which it would otherwise learn weeks afterwards.
+    """
+
+    name = "stock_value"
+    reads_hidden = True
+
+    def prepare(self) -> None:
+        self._belief = self.setup.tracker(CurveBelief)
+
+    def pay(self, simulation: "Simulation", memory: Memory) -> Floats:
+        market: Any = simulation.market
+        sales = memory.of(self._belief).sales.astype(np.int64)
+        change = np.empty(market.lanes)
+        for season, lanes in market.lanes_by_season():
+            values, day, stock = plan(season).values, market.period[lanes], market.stock[0, lanes]
+            after, before = np.minimum([stock, stock + sales[lanes]], season.goods)
+            change[lanes] = values[day, after] - values[day - 1, before]
+        return change / market.reward_scale

@@ -116,21 +116,21 @@ class FiniteMonopoly(Market[FiniteSettings]):
     def period_ceiling(self, actions: Floats) -> Floats:
         """NaN for a season too large to solve, which can then still be pictured."""
         ceilings = np.full(self.lanes, np.nan)
-        for season, lanes in self._lanes_by_season():
+        for season, lanes in self.lanes_by_season():
             if season.solvable:
                 ceilings[lanes] = bound.daily_bound(season)[self.period[lanes]]
         return ceilings
 
     def ceiling(self) -> Floats:
         ceilings = np.empty(self.lanes)
-        for season, lanes in self._lanes_by_season():
+        for season, lanes in self.lanes_by_season():
             ceilings[lanes] = bound.daily_bound(season).sum()
         return ceilings
 
     def optimal_actions(self) -> Floats:
         prices = np.empty((self.lanes, 1))
         days = np.minimum(self.period, self.horizon - 1)
-        for season, lanes in self._lanes_by_season():
+        for season, lanes in self.lanes_by_season():
             table = optimum.plan(season).prices
             stock = np.minimum(self.stock[0, lanes], table.shape[1] - 1)
             prices[lanes, 0] = table[days[lanes], stock]
@@ -150,7 +150,7 @@ class FiniteMonopoly(Market[FiniteSettings]):
             self._seasons[curve] = optimum.Season.of(self.settings, curve)
         return self._seasons[curve]
 
-    def _lanes_by_season(self) -> list[tuple[optimum.Season, Ints]]:
+    def lanes_by_season(self) -> list[tuple[optimum.Season, Ints]]:
         present = np.flatnonzero(np.bincount(self.curves)).tolist()
         return [(self.season(curve), np.flatnonzero(self.curves == curve)) for curve in present]
 

@@ -65,10 +65,10 @@ class Season(NamedTuple):
 
 class Plan(NamedTuple):
     prices: Ints  #: (days, goods + 1) the price for each day and stock
-    value: float  #: the revenue that the programme expects
+    values: Floats  #: (days + 1, goods + 1) the revenue that it expects from there on
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=8)
 def plan(season: Season) -> Plan:
     """A monopolist's best prices, by backward induction.
 
@@ -83,19 +83,19 @@ def plan(season: Season) -> Plan:
     demand = functools.lru_cache(maxsize=1)(functools.partial(_demand, season, markups))
     stocks = np.arange(goods + 1)
     prices = np.empty((days, goods + 1), np.int64)
-    values = np.zeros(goods + 1)
+    values = np.zeros((days + 1, goods + 1))
     for day in reversed(range(days)):
         chances, excess = demand(min(day + 1, season.lifetime))
         offers = season.means[day] + markups
         takings = np.cumsum(offers[:, None] * chances + excess, axis=1)
         takings = np.pad(takings, ((0, 0), (1, 0)))[:, np.minimum(stocks, shelf)]
-        worth = np.pad(np.diff(values), (shelf, 0))
+        worth = np.pad(np.diff(values[day + 1]), (shelf, 0))
         gains = takings - chances @ sliding_window_view(worth, shelf)[:, ::-1].T
         gains[offers < 1] = -np.inf
         best = gains.argmax(axis=0)
         prices[day] = offers[best]
-        values += gains[best, stocks]
-    return Plan(prices, float(values[-1]))
+        values[day] = values[day + 1] + gains[best, stocks]
+    return Plan(prices, values)
 
 
 def _markups(variance: int) -> Ints:

@@ -5,6 +5,7 @@ from scipy import stats
 
 import pricing_gym
 from pricing_baselines.agents.assembly import Assembly
+from pricing_gym.markets.finite.optimum import plan
 from pricing_gym.markets.finite.valuations import PAPER_CURVES
 from tests.pricing_gym.finite.reference import mean_valuation
 
@@ -59,3 +60,19 @@ def test_a_markup_is_added_to_the_believed_mean():
     observations, _ = env.reset(seed=0)
     actions = assembly.action(np.c_[[-1, 0, 1]], observations, assembly.start(observations))
     assert env.decode(actions).ravel().tolist() == [290, 320, 350]
+
+
+@pytest.mark.parametrize("goods", [50, 1000])  # The larger stock is more than the days can sell.
+def test_stock_value_sums_to_the_same_whatever_the_prices(goods):
+    env = gym.make_vec(MONOPOLY, 40, days=9, goods=goods, buyers=200)
+    assembly = Assembly(
+        env._market, [0.0], {"curves": None}, {"absolute": None}, {"stock_value": None}
+    )
+    observations, _ = env.reset(seed=0)
+    memory, simulation, total = assembly.start(observations), env._simulations[0], 0
+    for outputs in np.random.default_rng(0).uniform(-1, 1, (9, 40, 1)):
+        observations, *_ = env.step(assembly.action(outputs, observations, memory))
+        assembly.update(observations, memory)
+        total += assembly.rewards[0].pay(simulation, memory) * env.reward_scale
+    for season, lanes in simulation.market.lanes_by_season():
+        np.testing.assert_allclose(total[lanes], -plan(season).values[0, -1])

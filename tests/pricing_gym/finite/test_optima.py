@@ -56,8 +56,8 @@ def test_the_oracles_programme_equals_a_plain_recursion(curve, mechanism):
 
     plan = optimum.plan(season_of(TINY | {"curve": curve, "mechanism": mechanism}))
     close = functools.partial(pytest.approx, rel=1e-12 if mechanism == "posted" else 1e-4)
-    assert plan.value == close(value(0, 5))
     for day, stock in itertools.product(range(4), range(6)):
+        assert plan.values[day, stock] == close(value(day, stock))
         assert value_at(day, stock, plan.prices[day, stock]) == close(value(day, stock))
 
 
@@ -67,7 +67,8 @@ def test_with_one_day_buyers_the_oracle_earns_what_it_expects(mechanism, varianc
     settings = {"days": 40, "goods": 80, "daily_cap": 6, "buyers": 300, "lifetime": 1}
     settings |= {"curve": "mid-dipping", "mechanism": mechanism, "variance": variance}
     returns = pricing_gym.evaluate("oracle", MONOPOLY, 1000, env_kwargs=settings).returns
-    assert returns.mean() == pytest.approx(optimum.plan(season_of(settings)).value, rel=0.01)
+    expected = optimum.plan(season_of(settings)).values[0, -1]
+    assert returns.mean() == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("auction", [False, True])
