@@ -1,6 +1,6 @@
 """Action forms that suit any market."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -41,7 +41,7 @@ class Relative(ActionForm):
     """A move of each parameter from the start, the last action or the best so far."""
 
     name = "relative"
-    options_class: type[Options] = MoveOptions  # type: ignore[misc]
+    options_class: ClassVar[type[Options]] = MoveOptions
 
     def prepare(self) -> None:
         self._scale = self.setup.per_parameter("scale", self.options.scale)
@@ -111,12 +111,6 @@ class BumpOptions(Options):
         (0.02, 0.3), description="The least and greatest half-width, as shares of the schedule."
     )
     height: float = Field(0.5, gt=0, le=5, description="The largest log of the multiplier.")
-    sweep: float = Field(
-        0.0,
-        ge=0,
-        le=1,
-        description="The share of `reach` that the centre advances with each trial.",
-    )
 
 
 class Bump(ActionForm):
@@ -140,12 +134,9 @@ class Bump(ActionForm):
         options, best = self.options, memory.of(self._best)
         centre, width, height = outputs.T
         narrowest, widest = options.width
-        place = 0.5 * (centre + 1.0)
-        if options.sweep:
-            place = (place + options.sweep * best.trials) % 1.0
         return _rescale(
             best.action,
-            options.reach * place,
+            options.reach * (0.5 * (centre + 1.0)),
             narrowest * np.exp(0.5 * (width + 1.0) * np.log(widest / narrowest)),
             np.exp(options.height * height * (best.trials > 0)),
         )

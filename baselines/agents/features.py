@@ -58,7 +58,7 @@ class History(Features):
     def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
         best, recent = memory.of(self._best), memory.of(self._recent)
         origin = np.zeros_like(memory.outputs) if self._outputs else best.action
-        return [_from_best(*recent, origin, best.profit, best.trials)]
+        return [_from_best(recent.tried, recent.profit, origin, best.profit, best.trials)]
 
 
 @kernel

@@ -53,7 +53,7 @@ def why_none_fits(market: Any) -> str:
     differences = [_differences(one, market) for one in _of_same_id(market)]
     if not differences:
         return f"no agent is shipped for this id; {advice}"
-    nearest = ", ".join(min(differences, key=len))
+    nearest = ", ".join(sorted(differences, key=len)[0])
     return f"no shipped agent fits these settings (the nearest has {nearest}); {advice}"
 
 

@@ -1,6 +1,6 @@
 """Trackers that treat each period as a trial of one schedule."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,8 @@ class BestTrial(Tracker):
         market, signalled = setup.market, "since_shock" in setup.observation_names
         self._profit = setup.column("profit[-1]")
         self._since_shock = setup.column("since_shock") if signalled else _NO_COLUMN
-        self.span: int = min(
-            market.settings.shock_interval if signalled else np.inf, market.horizon
-        )
+        interval = market.settings.shock_interval if signalled else market.horizon
+        self.span: int = min(interval, market.horizon)
 
     def start(self, observations: Floats32) -> Best:
         lanes = len(observations)
@@ -47,7 +46,7 @@ class BestTrial(Tracker):
             gain=np.zeros(lanes),
         )
 
-    def update(self, state: Best, observations: Floats32, memory: Memory) -> None:
+    def update(self, state: Any, observations: Floats32, memory: Memory) -> None:
         columns = self._profit, self._since_shock
         _judge(observations, *columns, memory.action, self.setup.start, *state)
 

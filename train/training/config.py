@@ -4,19 +4,19 @@ import copy
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.policies import policy_names
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
-from pricing_train import configs
-from pricing_train.tasks import Task, frozen_task_names, load_task
+from pricing_train.tasks import FROZEN, Task, frozen_task_names, load_task
 from pricing_train.yaml_files import plain_key, read_yaml
 
 FORMAT = 1
-FOLDER = Path(configs.__file__).parent / "agents"
+FOLDER = FROZEN.parent / "agents"
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
 MAX_LANES = 16_384
 #: In `opponents`, the agent's own earlier checkpoints.
@@ -28,11 +28,18 @@ _PARTS = ("start", "features", "action", "reward", "settings", "opponents")
 Choices = dict[str, dict[str, Any] | None]
 
 
-class Rival(Options):
+class Baseline(Options):
     """A baseline with options of its own, for the agent to be measured against."""
 
     policy: str
     options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _names_no_file(self) -> Self:
+        """Anyone may have written a config, and a file could be an SB3 .zip, which runs code."""
+        if self.policy not in policy_names() or "path" in self.options:
+            raise ValueError("should name an installed policy, and no file")
+        return self
 
 
 class Config(Options):
@@ -55,7 +62,7 @@ class Config(Options):
     curve_periods: int = Field(
         50_000, ge=1, le=10**8, description="Periods played for each point of the learning curve."
     )
-    compare: dict[str, Rival] = Field(
+    compare: dict[str, Baseline] = Field(
         default_factory=dict, description="More baselines for the curve and the shipped record."
     )
     hyperparameters: dict[str, Any] = Field(default_factory=dict)

@@ -8,12 +8,12 @@ from pricing_gym.core.arrays import Floats
 from pricing_gym.core.policies import policy_factory
 from pricing_gym.core.registry import market_class
 from pricing_train.tasks import Task
-from pricing_train.training.config import Config, Rival
+from pricing_train.training.config import Baseline, Config
 
 BEST_FIXED = "best-fixed"
 
 
-def baselines_of(task: Task, config: Config) -> dict[str, Rival]:
+def baselines_of(task: Task, config: Config) -> dict[str, Baseline]:
     """`best-fixed`, the algorithms of the market's own paper, and any that the config adds."""
     module = market_class(task.env_id).__module__
     names = [
@@ -22,7 +22,7 @@ def baselines_of(task: Task, config: Config) -> dict[str, Rival]:
         if getattr(factory := policy_factory(name), "kind", None) == "paper"
         and module.startswith(f"pricing_gym.markets.{factory.paper}.")
     ]
-    return {name: Rival(policy=name) for name in [BEST_FIXED, *names]} | config.compare
+    return {name: Baseline(policy=name) for name in [BEST_FIXED, *names]} | config.compare
 
 
 def returns_of(

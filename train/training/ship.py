@@ -52,8 +52,8 @@ def measure(job: Job, runs: list[Run]) -> dict[str, Any]:
     """Score the runs and the baselines on the leaderboard's episodes."""
     task, seeds = job.task, LEADERBOARD_SEEDS[: job.task.episodes]
     baselines = {
-        name: returns_of(rival.policy, task, seeds, rival.options)
-        for name, rival in baselines_of(task, job.config).items()
+        name: returns_of(one.policy, task, seeds, one.options)
+        for name, one in baselines_of(task, job.config).items()
     }
     played = [
         pricing_gym.evaluate(run, task.env_id, len(seeds), seeds.start, task.settings)

@@ -51,7 +51,9 @@ def _optimized(model: Any) -> Iterator[tuple[str, torch.optim.Optimizer, torch.T
 
 
 def _attributes(model: Any) -> Iterator[tuple[str, Any, str]]:
-    owners = [("model", model, ("num_timesteps", "_n_updates"))]
+    owners: list[tuple[str, Any, tuple[str, ...]]] = [
+        ("model", model, ("num_timesteps", "_n_updates"))
+    ]
     if (scaler := model.get_vec_normalize_env()) is not None:
         owners += [
             (name, getattr(scaler, name), ("mean", "var", "count"))

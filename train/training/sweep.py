@@ -25,6 +25,10 @@ def train_all(
     for job, run in pairs:
         run.check_free_for(job)
     waiting = [(job, run) for job, run in pairs if not run.finished]
+    if waiting and scheduler is not None:
+        from pricing_train.training.trainer import Trainer
+
+        Trainer(waiting[0][0])  # Find any mistake here, before a folder is claimed for it.
     function: Any = _train_in_place if scheduler is None else _train_away
     errands: Any = waiting if scheduler is None else [_errand(*pair) for pair in waiting]
     outcomes = cluster.run_jobs(function, errands, workers=workers, scheduler=scheduler)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,8 @@ class Trainer:
         episodes = max(config.curve_periods // self._seat._market.horizon, _FEWEST_CURVE_EPISODES)
         self._curve_seeds = _CURVE_SEEDS[:episodes]
         self._baselines = {
-            name: float(returns_of(rival.policy, task, self._curve_seeds, rival.options).mean())
-            for name, rival in baselines_of(task, config).items()
+            name: float(returns_of(one.policy, task, self._curve_seeds, one.options).mean())
+            for name, one in baselines_of(task, config).items()
         }
         self._curve: list[dict[str, Any]] = []
         self._earlier_seconds = dict.fromkeys(("total", "learning", "environment", "parts"), 0.0)
@@ -180,7 +181,7 @@ class Trainer:
         write_archive(self._run.state_file, progress, snapshot.snapshot(self.model))
         self._watch(done, self._curve[-1]["mean_return"])
 
-    def _checkpoint_file(self, steps: int) -> Any:
+    def _checkpoint_file(self, steps: int) -> Path:
         digits = len(str(self.job.config.steps))
         return self._run.checkpoints / f"step-{steps:0{digits}d}.npz"
 

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from pricing_gym.core.errors import InputError
 from pricing_train.cli.options import SetOption, TaskArgument, assignments
 
 
@@ -57,9 +58,16 @@ def command(
     if len(jobs) == 1:
         runs = [Run(out or default)]
     else:
-        runs = [Run((out or default.parent) / f"seed-{one}") for one in seeds]
-    if len(jobs) == 1 and scheduler is None:
-        api.execute(jobs[0], runs[0], progress=True)
-    else:
-        sweep.train_all(jobs, runs, workers, scheduler)
+        folder = out or default.parent
+        if Run(folder).record_file.exists():
+            raise InputError(f"{folder} holds a single run; choose another folder with --out")
+        runs = [Run(folder / f"seed-{one}") for one in seeds]
+    try:
+        if len(jobs) == 1 and scheduler is None:
+            api.execute(jobs[0], runs[0], progress=True)
+        else:
+            sweep.train_all(jobs, runs, workers, scheduler)
+    except KeyboardInterrupt:
+        typer.echo("Interrupted. The same command resumes from the last checkpoint.", err=True)
+        raise
     summary.print_summary(runs)

@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pricing_train
+from pricing_baselines.agents.stored import read_export, seed_folders
+from pricing_train import cluster
+from pricing_train.cli import main
+from pricing_train.training.run import Run
+from tests.baselines.agents.exports import random_export
+from tests.train.test_cluster import eventually
+from tests.train.training.jobs import ID, TINY, contents, flags
+
+
+def weights(run):
+    return read_export(run).network.arrays
+
+
+def test_a_sweep_on_processes_equals_single_runs(finished):
+    command = ["train", ID, "--seed", "0", "--seed", "3", "--out", "sweep", *flags()]
+    assert main([*command, "--workers", "1"]) == 0
+    assert seed_folders("sweep") == [Path("sweep/seed-0"), Path("sweep/seed-3")]
+    np.testing.assert_equal(weights("sweep/seed-0"), weights(finished))
+    before = contents(Path("sweep"))
+    assert main(command) == 0
+    assert contents(Path("sweep")) == before
+
+
+def test_a_sweep_does_not_move_into_a_run_s_folder(finished, capsys):
+    assert main(["train", ID, "--seed=0", "--seed=1", f"--out={finished}", *flags()]) == 2
+    assert "holds a single run" in capsys.readouterr().err
+
+
+def test_one_failed_seed_is_reported_after_the_rest(monkeypatch, capsys):
+    def first_fails(function, jobs, **where):
+        yield 0, cluster.Failure("out of memory")
+        yield 1, function(jobs[1])
+
+    monkeypatch.setattr(cluster, "run_jobs", first_fails)
+    assert main(["train", ID, "--seed", "0", "--seed", "1", "--out", "sweep", *flags()]) == 2
+    assert "seed 0 failed: out of memory" in capsys.readouterr().err
+    assert Run("sweep/seed-1").finished
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    """A real scheduler, and a worker in a folder where our relative paths lead nowhere."""
+    pytest.importorskip("distributed")
+    elsewhere, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(program, *arguments):
+        local = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+        command = [sys.executable, "-m", f"distributed.cli.{program}", *local, *arguments]
+        processes.append(subprocess.Popen(command, cwd=elsewhere))
+
+    try:
+        contact = elsewhere / "scheduler.json"
+        start("dask_scheduler", "--port=0", f"--scheduler-file={contact}")
+        eventually(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        start("dask_worker", address, "--nthreads=1", "--no-nanny")
+        yield address
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_needs_no_shared_disk_and_equals_a_local_run(scheduler):
+    task, settings = "FiniteDuopoly-v0", {"days": 5, "buyers": 100}
+    random_export(task, settings).write(Path("rival/agent.npz"))
+    tune = TINY | {"opponents": ["rival", "self"]}
+    command = ["train", task, "--seed=0", "--seed=1", "--out=far", *flags(tune, settings)]
+    assert main([*command, "--scheduler", scheduler]) == 0
+    local = pricing_train.train(task, seed=1, env_kwargs=settings, tune=tune, progress=False)
+    np.testing.assert_equal(weights("far/seed-1"), weights(local))
+    assert Run("far/seed-1").record["config"] == local.record["config"]
+    assert Run("far/seed-0").finished
