@@ -125,7 +125,7 @@ def advice_table(study: Study, advice: Mapping[str, Advice]) -> list[Sequence[st
 
 
 def _advice(product: Product, horizon: int, notes: Sequence[str]) -> Advice:
-    settings = product.settings() | {"horizon": horizon}
+    settings: dict[str, Any] = {**product.settings(), "horizon": horizon}
     env: Any = gym.make(product.env_id, **settings)
     observation, _ = env.reset(seed=0)
     myopic, convex = (

@@ -36,7 +36,7 @@ class History(NamedTuple):
         *arrays, products = self
         return History._make(
             [
-                *(values[rows] for values in arrays),  # type: ignore[index]
+                *(values[rows] for values in arrays),
                 {name: codes[rows] for name, codes in products.items()},
             ]
         )
@@ -143,7 +143,9 @@ def _sift(
 
     covariates: list[np.ndarray] = []
     for position in found.covariates:
-        if _mostly(numerals[position].readable, column[position]):
+        if position == found.date and dates is not None:
+            covariates.append(dates)  # A trend.
+        elif _mostly(numerals[position].readable, column[position]):
             covariates.append(numbers(position))
             sieve.drop_unread(covariates[-1], column[position])
         else:

@@ -121,9 +121,12 @@ def _readings(cell: Any) -> tuple[float, float, str]:
     negative = "-" in before or after.strip() == "-" or ("(" in before and after.endswith(")"))
     unit = (before + after).strip(" +-().'\"=")
     unit = unit if _is_currency(unit) else unit.removesuffix("s") or unit
+    unit = _SYMBOLS.get(unit, unit)
+    if any(map(str.isalpha, before)) and not _is_currency(unit):
+        return math.nan, math.nan, ""  # `Q1` and `store 3` are names.
     sign = -1.0 if negative else 1.0
     with_point, with_comma = (sign * _number(parts["digits"], mark) for mark in ".,")
-    return with_point, with_comma, _SYMBOLS.get(unit, unit)
+    return with_point, with_comma, unit
 
 
 def _number(digits: str, mark: str) -> float:

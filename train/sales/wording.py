@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -67,8 +68,9 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
 
 
 def _stem(name: str) -> str:
+    encoding = sys.getfilesystemencoding()  # ASCII, in some locales.
     kept = (
         letter if letter == "_" or unicodedata.category(letter)[0] in "LMN" else " "
-        for letter in name
+        for letter in name.encode(encoding, "replace").decode(encoding)
     )
     return "-".join("".join(kept)[:_STEM_LETTERS].split())

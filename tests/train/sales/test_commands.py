@@ -176,6 +176,13 @@ def test_groups_are_text_and_a_bad_one_loses_no_other(sales, capsys):
         pricing_train.fit(table[table.sku == "flat"], by="sku")
 
 
+def test_file_names_suit_the_locale(monkeypatch):
+    monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
+    stems = set(file_stems(["café", "cafè", "価格"]).values())
+    assert len(stems) == 3
+    assert all(stem.isascii() for stem in stems)
+
+
 def test_file_names_are_safe_and_distinct():
     names = ["a/b", "a b", "A-B", "..", "?", "CON", "x" * 300, "x" * 301, "😀" * 99, "latte"]
     stems = file_stems(names)

@@ -211,6 +211,12 @@ def test_unreadable_dates_are_an_error_only_if_asked_for(read):
         read(content, date="date")
 
 
+def test_the_date_is_a_trend_and_numbered_names_are_words(read):
+    content = "date,price,units,aisle\n2024-01-01,1,5,A1\n2024-01-08,2,5,A2\n2024-01-22,3,5,A7\n"
+    covariates = read(content, covariates=["date", "aisle"]).histories[""].covariates
+    np.testing.assert_array_equal(covariates - covariates[0], [[0, 0, 0], [7, 1, 0], [21, 0, 1]])
+
+
 def test_groups_and_word_covariates(read):
     content = "sku,price,units,promo\n10,1,5,Yes\nNA,2,5,no\nna ,3,5,YES\nNA,4,5,\n9.0,5,5,no\n"
     histories = read(content, by="SKU", covariates=["promo"]).histories
