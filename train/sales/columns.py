@@ -142,4 +142,4 @@ def _key(name: str) -> str:
 
 
 def _all(header: Sequence[str]) -> str:
-    return listed([quoted(name) for name in header if name], most=20)
+    return listed([quoted(name) for name in header if name], most=20) or "(none)"
