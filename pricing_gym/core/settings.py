@@ -1,6 +1,7 @@
 """Validated, immutable settings for markets, policies and stored files."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from pricing_gym.core.errors import InputError, unknown
 
 _BOUND_SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+_UNION_BRANCH = re.compile(r".*\[|constrained-|(int|float|str|bool)$")
 
 
 class Options(BaseModel):
@@ -58,7 +60,11 @@ class Options(BaseModel):
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "should", 1)
         if not fault["loc"]:
             return reason
-        place = ".".join(str(part) for part in fault["loc"])
+        name, *inner = fault["loc"]
+        # Pydantic also lists the branch of a union that it tried, which is no place in the input.
+        place = ".".join(
+            [name, *(str(part) for part in inner if not _UNION_BRANCH.match(str(part)))]
+        )
         if fault["type"] == "missing":
             return f"{kind} {place} is missing"
         if fault["type"].startswith(("greater_than", "less_than")) and place in cls.model_fields:
