@@ -1,0 +1,136 @@
+"""Parts for an agent that sees sales under nonlinear prices and knows the form of Eq. 1.
+
+The paper's seller knows neither. What a consumer buys brackets its k, and the brackets narrow
+with each period until the next shock.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_baselines.agents.parts import ActionForm, Features, Memory, Setup, Tracker
+from pricing_baselines.agents.trials import BestTrial
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.errors import InputError
+
+#: Brackets narrower than this many articles look alike to the network.
+_NARROW = 1e-3
+
+
+class Brackets(NamedTuple):
+    """`(lanes, consumers)` bounds on each consumer's reach kN, in ascending order of k."""
+
+    low: Floats
+    high: Floats
+
+
+class RevealedTastes(Tracker):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        settings = setup.market.settings
+        if not (setup.market.posts_totals and settings.observe == "sales"):
+            raise InputError("it needs NonlinearBundle-v0 with observe=sales")
+        if not settings.signal_shocks:
+            raise InputError("it needs signal_shocks=True")
+        self.search = setup.tracker(BestTrial)
+        self._sales = setup.column("bought_0[-1]")
+        self._constants = (settings.highest_k * settings.articles, settings.w, settings.tie)
+
+    def start(self, observations: Floats32) -> Brackets:
+        shape = len(observations), self.setup.market.settings.consumers
+        return Brackets(np.zeros(shape), np.full(shape, self._constants[0]))
+
+    def update(self, state: Brackets, observations: Floats32, memory: Memory) -> None:
+        totals, trials = self.setup.market.decode(memory.action), memory.of(self.search).trials
+        _narrow(*state, observations, self._sales, totals, trials, *self._constants)
+
+
+@lean_kernel
+def _narrow(
+    low: Floats,
+    high: Floats,
+    observations: Floats32,
+    sales_column: int,
+    totals: Floats,
+    trials: Ints,
+    top_reach: float,
+    w: float,
+    tie: float,
+) -> None:
+    """Quantities rise with k, so the histogram says what each consumer in order bought."""
+    lanes, consumers = low.shape
+    for lane in range(lanes):
+        if trials[lane] == 0:  # A shock has replaced those who bought.
+            for consumer in range(consumers):
+                low[lane, consumer], high[lane, consumer] = 0.0, top_reach
+            continue
+        first = 0
+        for quantity in range(totals.shape[1] + 1):
+            buyers = int(observations[lane, sales_column + quantity] * consumers + 0.5)
+            if buyers:
+                least, most = _reach_that_buys(quantity, totals[lane], w, tie)
+                for consumer in range(first, min(first + buyers, consumers)):
+                    high[lane, consumer] = max(min(high[lane, consumer], most), low[lane, consumer])
+                    low[lane, consumer] = min(max(low[lane, consumer], least), high[lane, consumer])
+                first += buyers
+
+
+@inline
+def _reach_that_buys(quantity: int, totals: Floats, w: float, tie: float) -> tuple[float, float]:
+    """The range of reach that prefers this quantity to every other."""
+    least, most = 0.0, np.inf
+    for more in range(quantity + 1, totals.size + 1):
+        most = min(most, _break_even(quantity, more, totals, w, 0.0))
+    paid_for = quantity  # Free articles at the end show nothing.
+    while paid_for and _price(totals, paid_for) - _price(totals, paid_for - 1) <= tie:
+        paid_for -= 1
+    for fewer in range(paid_for):
+        least = max(least, _break_even(fewer, paid_for, totals, w, tie))
+    return least, most
+
+
+@inline
+def _break_even(fewer: int, more: int, totals: Floats, w: float, discount: float) -> float:
+    """Eq. 2 solved for the reach at which the extra articles are just worth their price."""
+    margin = more - fewer - (_price(totals, more) - _price(totals, fewer) - discount) / w
+    return 0.5 * (more * (more - 1) - fewer * (fewer - 1)) / margin if margin > 0 else np.inf
+
+
+@inline
+def _price(totals: Floats, quantity: int) -> float:
+    return totals[quantity - 1] if quantity else 0.0
+
+
+class TasteBrackets(Features):
+    """Each consumer's least possible reach, and the log of its bracket's width."""
+
+    name = "taste_brackets"
+
+    def prepare(self) -> None:
+        self._tastes = self.setup.tracker(RevealedTastes)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        low, high = memory.of(self._tastes)
+        return [low, np.log(high - low + _NARROW)]
+
+
+class AssumedTastes(ActionForm):
+    """Each output places one consumer in its bracket, and the optimum for those places is posted.
+
+    -1 is the bottom, where the sale is safe. A higher place risks it, and narrows the bracket.
+    Each search's first trial is the start.
+    """
+
+    name = "assumed_tastes"
+
+    def prepare(self) -> None:
+        self._tastes = self.setup.tracker(RevealedTastes)
+        self.size = self.setup.market.settings.consumers
+
+    def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
+        market, (low, high) = self.setup.market, memory.of(self._tastes)
+        reach = np.sort(low + 0.5 * (outputs + 1.0) * (high - low), axis=1)
+        action = market.encode(market.solve(np.maximum(reach, _NARROW))[1])
+        action[memory.of(self._tastes.search).trials == 0] = self.setup.start
+        return action
