@@ -38,7 +38,7 @@ class Options(BaseModel):
     def allowed_range(cls, name: str) -> str:
         """A field's numeric bounds, such as ">= 1 and <= 100"; empty if it has none."""
         return " and ".join(
-            f"{sign} {getattr(rule, bound):,}"
+            f"{sign} {getattr(rule, bound):,.10g}"
             for rule in cls.model_fields[name].metadata
             for bound, sign in _BOUND_SIGNS.items()
             if getattr(rule, bound, None) is not None
