@@ -18,6 +18,8 @@ _SMALL = 1e-3
 #: Stands in for an elasticity until it is measured, so that standardising keeps the detail.
 _USUAL_ELASTICITY = 1.25
 _FEATURES = 17
+#: Outputs up to this test nothing, so that a network can stop testing despite its noise.
+_REST = -0.5
 
 
 class RevealedPreference(Features):
@@ -31,7 +33,7 @@ class RevealedPreference(Features):
 
     def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
         cost = observations[:, self._cost].astype(np.float64)
-        return [_describe(*memory.of(self._revealed), cost)]
+        return [_describe(memory.of(self._revealed)[0], cost)]
 
 
 @inline
@@ -74,7 +76,7 @@ class TariffsThenTests(ActionForm):
     """Two tariffs, which fix the quantities, and then menus that test both prices.
 
     The four outputs are a tariff's fee, the second tariff's slope, and how far to raise L's price
-    and H's surcharge towards what was last refused. At -1 a price rests.
+    and H's surcharge towards what was last refused. At -0.5 or less a price rests.
     """
 
     name = "tariffs_then_tests"
@@ -86,12 +88,13 @@ class TariffsThenTests(ActionForm):
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
         cost = observations[:, self._cost].astype(np.float64)
-        return encode_offers(_offers(*memory.of(self._revealed), cost, outputs))
+        return encode_offers(_offers(memory.of(self._revealed)[0], cost, outputs))
 
 
 @inline
 def _raised(accepted: float, refused: float, output: float) -> float:
-    return accepted + (0.5 * (output + 1.0)) ** 2 * room(accepted, refused)
+    boldness = max(output - _REST, 0.0) / (1.0 - _REST)
+    return accepted + boldness**2 * room(accepted, refused)
 
 
 @kernel

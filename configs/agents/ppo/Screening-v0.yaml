@@ -1,6 +1,6 @@
 # Two tariffs measure each type's demand; the network then decides how boldly to test prices.
 format: 1
-steps: 5_000_000
+steps: 4_000_000
 lanes: 512
 start: zero
 features:
@@ -21,8 +21,8 @@ hyperparameters:
   n_steps: 25
   batch_size: 1600
   n_epochs: 3
-  learning_rate: 0.003
-  gamma: 0.995
-  gae_lambda: 0.7
+  learning_rate: 0.006
+  gamma: 0.99
+  gae_lambda: 0.8
   log_std_init: -1.5
   net_arch: [32, 32]

@@ -51,7 +51,7 @@ def test_whatever_the_outputs_the_truth_lies_between_accepted_and_refused(period
 
 
 def test_the_tariffs_find_the_top_quantity_and_bisection_finds_both_prices():
-    halve = 2 * np.sqrt(0.5) - 1
+    halve = 1.5 * np.sqrt(0.5) - 0.5
     buyers, known, profits = play([[0, 0, halve, halve]] * 60 + [[0, 0, -1, -1]])
     np.testing.assert_allclose(known["high_at_cost"], first_best(buyers).quantities[:, 1], 1e-6)
     price, surcharge = true_limits(buyers, known)
