@@ -1,5 +1,5 @@
 # Infers the valuation curve from its sales, and learns a markup on the curve's mean. Output 0 is
-# the lowest valuation, which already earns most of what the trained agent does.
+# the lowest valuation, which already earns about what the trained agent does.
 format: 1
 steps: 3_000_000
 lanes: 256
