@@ -11,6 +11,7 @@ from pricing_baselines.agents import actions, features, rewards
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Part, Reward, Setup
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.policy import _overwrite
 
 PartType = TypeVar("PartType", bound=Part)
 #: Parts by name, each with its options.
@@ -117,11 +118,3 @@ class Assembly:
         memory.period[:] += 1
         for tracker, state in zip(self._trackers, memory.tracked, strict=True):
             tracker.update(state, observations, memory)
-
-
-def _overwrite(state: Any, lanes: Ints, fresh: Any) -> None:
-    if isinstance(state, np.ndarray):
-        state[lanes] = fresh
-    else:
-        for part, fresh_part in zip(state, fresh, strict=True):
-            _overwrite(part, lanes, fresh_part)

@@ -143,19 +143,16 @@ class Trainer:
     def _refresh_selves(self) -> None:
         """The first `self` is the latest checkpoint, and each other a random one."""
         count = len(self._curve)
-        drawn = np.random.default_rng([self.job.seed, count]).integers(
-            count, size=len(self._selves)
-        )
+        generator = np.random.default_rng([self.job.seed, count])
+        drawn = generator.integers(count, size=len(self._selves))
         for agent, index in zip(self._selves, [count - 1, *drawn], strict=False):
             agent.adopt(read_export(self._checkpoint_file(self._curve[index]["steps"])))
 
     def _between_rollouts(self) -> None:
         config, done = self.job.config, self.model.num_timesteps
         self._learning_seconds += time.thread_time() - self._lap
-        stage, saved = (
-            at * config.checkpoints // config.steps for at in (done, self._curve[-1]["steps"])
-        )
-        if stage > saved:
+        saved = self._curve[-1]["steps"]
+        if done * config.checkpoints // config.steps > saved * config.checkpoints // config.steps:
             self._checkpoint()
             self._refresh_selves()
         elif done - self._logged_at >= config.steps / _LOGS_PER_RUN:

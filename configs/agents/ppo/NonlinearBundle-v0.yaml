@@ -12,6 +12,8 @@ action:
 reward:
   gain:
 curve_periods: 32_000
+compare:
+  amoeba_tuned: {policy: amoeba, options: {centre: start, phi: 0.001}}
 hyperparameters:
   n_steps: 10
   batch_size: 1600

@@ -15,11 +15,13 @@ import pricing_train
 from pricing_baselines.agents.agent import Agent
 from pricing_baselines.agents.stored import read_archive, read_export
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.seeds import TRAINING_SEEDS
+from pricing_gym.core.seeds import TRAINING_SEEDS, TUNING_SEEDS
+from pricing_gym.core.simulation import Simulation
 from pricing_train.cli import main
 from pricing_train.training import api
 from pricing_train.training.config import MAX_LANES
-from pricing_train.training.run import MAX_SEED, Run
+from pricing_train.training.run import MAX_SEED, SEED_SPACING, Run
+from pricing_train.training.trainer import Trainer
 from tests.train.test_cluster import eventually
 from tests.train.training.jobs import ID, SHORT, TINY, TINY_BY_ALGORITHM, contents, flags
 
@@ -63,6 +65,21 @@ def test_ppo_learns_a_better_price():
     record = train("LinearBundle-v0", tune=tune).record
     first, *_, last = (point["mean_return"] for point in record["curve"])
     assert first < 0.6 * record["baselines"]["best-fixed"] < 0.65 * last
+
+
+def test_lanes_train_on_the_seed_s_own_markets(monkeypatch):
+    given, seed = [], Simulation.seed
+
+    def spy(self, lane_seeds):
+        given.append(list(lane_seeds))
+        seed(self, given[-1])
+
+    monkeypatch.setattr(Simulation, "seed", spy)
+    train(seed=2)
+    first = TRAINING_SEEDS.start + 2 * SEED_SPACING
+    assert [seeds for seeds in given if seeds[0] not in TUNING_SEEDS] == [
+        [*range(first, first + 8)]
+    ]
 
 
 def test_no_two_training_seeds_share_a_market():
@@ -128,8 +145,6 @@ def test_the_same_command_resumes_after_a_kill(capsys):
 
 @pytest.mark.parametrize("algo", ["sac", "td3", "recurrent-ppo"])
 def test_every_algorithm_resumes_after_ctrl_c(algo, monkeypatch):
-    from pricing_train.training.trainer import Trainer
-
     job, run = api.plan(ID, algo, env_kwargs=SHORT, tune=TINY_BY_ALGORITHM[algo])[0], Run("run")
 
     def interrupt(done, mean_return):
