@@ -94,9 +94,9 @@ class PricingVectorEnv(Seat, VectorEnv):
         if mode is AutoresetMode.DISABLED and (over := self._ended()).any():
             raise ResetNeeded(f"lane {over.argmax()} has ended: reset it, with a reset_mask")
         actions = checked_actions(actions, self._action_shape)
-        self._threads.run(
-            lambda shard: shard.simulation.post(actions[shard.lanes], 0, shard.lanes.start), shards
-        )
+        if len(shards) > 1 and not np.isfinite(actions).all():
+            for simulation, span in shards:  # One of them raises, before any has stepped.
+                simulation.post(actions[span], first_lane=span.start)
 
         observations = np.empty(self._observation_shape, np.float32)
         profit = np.empty(self.num_envs)
@@ -104,6 +104,7 @@ class PricingVectorEnv(Seat, VectorEnv):
 
         def advance(shard: Shard) -> None:
             simulation, span = shard
+            simulation.post(actions[span], first_lane=span.start)
             if simulation.periods_left:
                 simulation.step()
             else:
