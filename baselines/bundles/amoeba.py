@@ -58,7 +58,7 @@ class Amoeba(Policy):
         self.bytes_per_lane = 8 * self._start.size * (self._start.size + 1)
         signalled = settings.signal_shocks
         #: What `simplex.search` takes after the memory.
-        self.rules = (
+        self.rules: tuple[Any, ...] = (
             self.market.scales,
             self.market.posts_totals,
             self.column("profit[-1]"),

@@ -25,7 +25,7 @@ TABLE_2 = {
     "Nonlinear": (1.7500, 1.8129, 1.3934, 1.2564, 1.2049, 1.1519),
 }
 #: Table 2's standard deviations across landscapes, by the number of consumers, at N = 100.
-TABLE_2_SPREADS = {
+TABLE_2_SPREADS: dict[str, dict[float, float]] = {
     "Pure": {1: 1.0066, 10: 0.2839, 100: 0.0878},
     "Linear": {1: 0.5032, 10: 0.1608, 100: 0.0515},
     "TwoPart": {1: 1.0115, 10: 0.2732, 100: 0.0777},

@@ -76,7 +76,7 @@ def search(
     """Take each lane's last profit, and write its next action."""
     for lane in range(len(states)):
         state, points, profits = states[lane], all_points[lane], all_profits[lane]
-        profit = np.float64(observations[lane, profit_column])
+        profit: float = np.float64(observations[lane, profit_column])
         if start.size == 1 and profit > 0.0:
             price = points[_WITNESS if state.checking else _TRIAL, 0]
             profit = _restore_digits(profit, price * per_sale)

@@ -1,18 +1,25 @@
 """What a bundle market can be set to."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pricing_gym.core.settings import Settings
 
 #: Drift keeps the top of the distribution of k within this factor of `k_max`.
 DRIFT_FACTOR = 2.0
+_MOST_REMEMBERED = 100_000
 
 
 class BundleSettings(Settings):
     consumers: int = Field(10, ge=1, le=1_000_000, description="C, the number of consumers.")
-    articles: int = Field(100, ge=1, le=10_000, description="N, the articles on sale each period.")
+    articles: int = Field(
+        100,
+        ge=1,
+        le=10_000,
+        description="N, the articles on sale each period. "
+        f"Times `history`, it may be at most {_MOST_REMEMBERED:,}.",
+    )
     w: float = Field(
         10.0, ge=0.001, le=1_000_000_000, description="The value of a consumer's favourite article."
     )
@@ -40,6 +47,15 @@ class BundleSettings(Settings):
         le=10,
         description="The standard deviation of the step that `log k_max` takes at each shock.",
     )
+
+    @model_validator(mode="after")
+    def _check_observation_size(self) -> Self:
+        if self.articles * self.history > _MOST_REMEMBERED:
+            raise ValueError(
+                f"articles={self.articles} times history={self.history} "
+                f"should be at most {_MOST_REMEMBERED:,}"
+            )
+        return self
 
     @property
     def tie(self) -> float:

@@ -109,3 +109,8 @@ def test_seeing_sales_changes_no_profit(schedule):
     actions = np.random.default_rng(0).uniform(-1, 0.9, blind.action_space.shape)
     np.testing.assert_array_equal(seeing.step(actions)[1], blind.step(actions)[1])
     assert not any(name.startswith("bought") for name in blind.observation_names)
+
+
+def test_an_observation_of_millions_of_entries_is_refused():
+    with pytest.raises(ValueError, match=r"articles=10000 times history=256.*100,000"):
+        make("Nonlinear", 1, articles=10_000, history=256)
