@@ -62,6 +62,23 @@ def test_every_task_ships_an_agent_of_its_config_that_is_ahead_of_the_baselines(
     assert len(record["baselines"]) > 1
     assert all(baseline["lead"]["low"] > 0 for baseline in record["baselines"].values())
     assert max(run["cpu_seconds"] for run in record["runs"]) < 300
+    assert max(run["environment_share"] for run in record["runs"]) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("task", "reaches"),
+    [
+        ("TwoPartBundle-v0", lambda mean, ceiling: mean / 1000 >= 1.14),
+        ("NonlinearBundle-v0", lambda mean, ceiling: mean / 1000 >= 1.29),
+        ("FiniteMonopoly-v0", lambda mean, ceiling: mean >= 268_000),
+        ("LinearDemand-v0", lambda mean, ceiling: ceiling - mean <= 0.0107),
+        ("Screening-v0", lambda mean, ceiling: mean / ceiling >= 0.955),
+        ("NewsDelivery-v0", lambda mean, ceiling: mean >= 28_500),
+    ],
+)
+def test_the_median_agent_reaches_its_target(task, reaches):
+    record = RECORDS[task]
+    assert reaches(np.median([run["mean_return"] for run in record["runs"]]), record["ceiling"])
 
 
 @pytest.mark.parametrize("algo", config.ALGORITHMS[1:])
