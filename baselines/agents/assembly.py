@@ -11,7 +11,7 @@ from pricing_baselines.agents import actions, features, rewards
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Part, Reward, Setup
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.policy import _overwrite
+from pricing_gym.core.policy import overwrite
 
 PartType = TypeVar("PartType", bound=Part)
 #: Parts by name, each with its options.
@@ -92,7 +92,7 @@ class Assembly:
 
     def restart(self, memory: Memory, lanes: Ints, observations: Floats32) -> None:
         """Begin new episodes in some lanes, given the whole batch's observations."""
-        _overwrite(memory, lanes, self.start(observations[lanes]))
+        overwrite(memory, lanes, self.start(observations[lanes]))
 
     def inputs(self, observations: Floats32, memory: Memory) -> Floats32:
         blocks = [

@@ -61,7 +61,7 @@ class Policy(ABC):
 
     def restart(self, memory: Any, lanes: Ints, keys: Keys) -> None:
         """Begin new episodes in some lanes of a memory."""
-        _overwrite(memory, lanes, self.start(keys))
+        overwrite(memory, lanes, self.start(keys))
 
     def seated(self, seat: Seat) -> "Policy":
         """This policy, ready to play in another environment like the one it was made for."""
@@ -112,12 +112,13 @@ class Policy(ABC):
         return seeds.policy_keys(episode_keys, self.seller)
 
 
-def _overwrite(memory: Any, lanes: Ints, fresh: Any) -> None:
+def overwrite(memory: Any, lanes: Ints, fresh: Any) -> None:
+    """Put a fresh memory's lanes in the place of these lanes, through any nesting of tuples."""
     if isinstance(memory, np.ndarray):
         memory[lanes] = fresh
     else:
         for part, fresh_part in zip(memory, fresh, strict=True):
-            _overwrite(part, lanes, fresh_part)
+            overwrite(part, lanes, fresh_part)
 
 
 class Guest(Policy):
