@@ -5,21 +5,20 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from pricing_baselines.demand.costs import costs_at
 from pricing_baselines.demand.policies import ACTIONS_PER_RANGE, BayesianPolicy, Memory
 from pricing_baselines.demand.programme import Programme
 from pricing_baselines.demand.solver import MOST_ROUNDS, SETTLED, solve
-from pricing_gym.core.arrays import Flags, Floats, Floats32, Ints
-from pricing_gym.core.compiled import kernel
+from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.draws import normals
 from pricing_gym.core.settings import Options
-from pricing_gym.markets.demand.matrices import invert
-from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 
 #: The sd of the first reference prices about the myopic one, which is an unstable equilibrium.
 _PERTURBATION = 0.02 * ACTIONS_PER_RANGE
 _LOOKAHEAD, _LOOKAHEAD_WITH_DRIFT = 20, 10
-#: Several products can be explored in many equally good ways, and a finer plan earns no more.
-_SETTLED_FOR_SEVERAL = 1e-2
+#: Under drift, and with several products, many plans are about equally good. Settling them more
+#: finely than this takes several times as long and earns no more.
+_SETTLED_WITH_DRIFT, _SETTLED_FOR_SEVERAL = 1e-3, 1e-2
 #: Periods discounted below this cannot move the first price, and are not planned.
 _NEGLIGIBLE = 1e-9
 #: The plan takes the noise's variance to be at least this share of the belief's, for rounding.
@@ -49,7 +48,8 @@ class Convex(BayesianPolicy):
         self._totals = np.pad(self._discounts, (1, 0)).cumsum()
         worth_planning = int((self._discounts[:-1] > _NEGLIGIBLE).sum())
         self._periods = min(self.options.lookahead or default, worth_planning)
-        self._settled = SETTLED if market.products == 1 else _SETTLED_FOR_SEVERAL
+        settled = _SETTLED_WITH_DRIFT if any(market.drift) else SETTLED
+        self._settled = settled if market.products == 1 else _SETTLED_FOR_SEVERAL
         self._drift = np.pad(np.square(market.drift), (0, market.products - 1))
 
     def choose(self, observations: Floats32, memory: Memory) -> Floats:
@@ -71,7 +71,7 @@ class Convex(BayesianPolicy):
         """Each lane's planned actions, shaped as `starts`. Past the horizon they are myopic."""
         belief = memory.belief
         myopic = self.posterior.myopic_actions(belief)
-        curvature, stakes, curved = self._costs(belief.estimate, myopic)
+        curvature, stakes, curved = costs_at(self.market, belief.estimate, myopic)
         periods_left = np.maximum(self.market.horizon - belief.period, 1)
         periods = np.minimum(periods_left, self._periods)
         # At the edge of the range a small error in the estimate changes no price, and so costs
@@ -103,46 +103,3 @@ class Convex(BayesianPolicy):
         later = 0.0 if self._drift.any() else self._totals[periods_left] - self._totals[periods]
         weights[np.arange(periods.size), periods] = later
         return weights
-
-    def _costs(self, curves: Floats, myopic: Floats) -> tuple[Floats, Floats, Flags]:
-        """Each lane's A and W (see `programme`), and whether A is positive definite."""
-        axis = self.market.axis
-        if not axis.logarithmic:
-            return linear_costs(curves, myopic, float(axis.actions(self.market.settings.cost)))
-        # As shares of the best profit they are ½ b(b - 1)(Δ log p)² and Var(b) / 2b(b - 1).
-        elasticity = -curves[:, 0, SLOPE] / axis.half_width
-        elastic = elasticity > 1.0
-        curvature = np.where(elastic, elasticity * (elasticity - 1.0), 1.0) * axis.half_width**2
-        stakes = np.zeros((len(curves), 2, 2))
-        stakes[:, SLOPE, SLOPE] = 0.5 / curvature
-        return curvature.reshape(-1, 1, 1), stakes, elastic
-
-
-@kernel
-def linear_costs(curves: Floats, myopic: Floats, break_even: float) -> tuple[Floats, Floats, Flags]:
-    """A = h + hᵀ, and the W for which tr(W Π⁻¹) = ½ tr[A⁻¹ Cov(Δg - Δh p - Δhᵀ(p - c))]."""
-    lanes, products = myopic.shape
-    curvature, inverse = np.empty((lanes, products, products)), np.empty((products, products))
-    stakes, curved = np.empty((lanes, 1 + products, 1 + products)), np.empty(lanes, np.bool_)
-    posted, weighted = np.ones(1 + products), np.zeros(1 + products)
-    for lane in range(lanes):
-        for row in range(products):
-            for column in range(products):
-                both = curves[lane, row, SLOPE + column] + curves[lane, column, SLOPE + row]
-                curvature[lane, row, column] = inverse[row, column] = -both
-        curved[lane] = invert(inverse)
-        trace = squared_margins = 0.0
-        for row in range(products):
-            posted[SLOPE + row], weighted[SLOPE + row] = myopic[lane, row], 0.0
-            trace += inverse[row, row]
-            squared_margins += (myopic[lane, row] - break_even) ** 2
-            for column in range(products):
-                weighted[SLOPE + row] += inverse[row, column] * (myopic[lane, column] - break_even)
-        for row in range(1 + products):
-            for column in range(1 + products):
-                stake = trace * posted[row] * posted[column]
-                stake += posted[row] * weighted[column] + weighted[row] * posted[column]
-                if row != LEVEL and column != LEVEL:
-                    stake += squared_margins * inverse[row - SLOPE, column - SLOPE]
-                stakes[lane, row, column] = 0.5 * stake
-    return curvature, stakes, curved

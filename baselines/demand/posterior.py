@@ -97,7 +97,7 @@ class Posterior:
             responses = np.log(sold) if market.axis.logarithmic else sold
             seen = (responses - market.quantity_centre) / market.quantity_scale
         usable = (
-            (np.abs(actions - market.axis.actions(settings.cost)) > _NO_MARGIN)
+            (np.abs(actions - market.break_even) > _NO_MARGIN)
             & (np.abs(rewards) < market.reward_range[1])
             & (np.abs(rewards) > np.finfo(np.float32).tiny)
             & np.isfinite(seen)

@@ -28,6 +28,7 @@ class DemandMarket(Market[Any]):
 
     Attributes:
         coefficients: `(sellers, lanes, products, regressors)` the hidden demand curves.
+        break_even: the action whose price is the cost. It may lie outside the box.
         drift: the sd of each period's step in the level and in the slope's coefficient.
         quantity_centre, quantity_scale: a response is observed as `(response - centre) / scale`.
     """
@@ -46,6 +47,7 @@ class DemandMarket(Market[Any]):
     ) -> None:
         self.axis, self.prior, self.drift = axis, prior, drift
         self.products = products = len(prior.mean)
+        self.break_even = float(axis.actions(settings.cost))
         self.covariates = Covariates.of(settings)
         with np.errstate(all="ignore"):
             self.quantity_centre, self.quantity_scale, reward_scale = self._scales(settings)

@@ -185,9 +185,8 @@ class DemandOligopoly(DemandMarket):
 
     def nash_prices(self) -> Floats:
         """`(lanes, firms)` the coming period's equilibrium under full information."""
-        break_even = float(self.axis.actions(self.settings.cost))
         covariates = self.context[0].astype(float)
-        return self.decode(optimum.nash_actions(self.joint_curves(), covariates, break_even))
+        return self.decode(optimum.nash_actions(self.joint_curves(), covariates, self.break_even))
 
     def collusive_prices(self) -> Floats:
         """`(lanes, firms)` what one fully informed owner of all the firms would post."""

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from pricing_baselines.demand import convex, programme
+from pricing_baselines.demand import costs, programme
 from pricing_baselines.demand.convex import Convex
 from pricing_baselines.demand.sdp import SemidefiniteProgramme
 from pricing_baselines.demand.solver import MOST_ROUNDS, SETTLED
@@ -105,7 +105,7 @@ def test_the_cost_of_ignorance_is_the_simulated_loss_with_several_products():
     truths = curves + rng.normal(size=(100_000, 3, 4)) @ root.T
     simulated = (profit(truths, best(truths)) - profit(truths, best(curves))).mean()
     both = np.array([curves, -curves])
-    _, stakes, curved = convex.linear_costs(both, best(both), break_even)
+    _, stakes, curved = costs.linear_costs(both, best(both), break_even)
     assert np.trace(stakes[0] @ root @ root.T) == pytest.approx(simulated, rel=0.01)
     assert curved.tolist() == [True, False]
 

@@ -1,0 +1,151 @@
+"""What a posterior means for the next price, in numbers without units, for agents to act on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_baselines.demand.costs import costs_at
+from pricing_baselines.demand.posterior import Belief, Posterior
+from pricing_baselines.demand.programme import dot
+from pricing_gym.core.arrays import Flags, Floats
+from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.markets.demand.regression import SLOPE
+
+_MOST_DOUBT = 0.5
+_POWER_STEPS = 12
+#: A myopic action this near the best-known one counts as above it, whatever rounding says.
+_TIE = 1e-9
+_TINY = 1e-150
+
+# The columns of `Outlook.summary`, most of them along the unexplored direction.
+_SIDE = 0  #: how far that direction raises prices
+_GAP = 1  #: how far the myopic action is from the one where demand is best known, in doubts
+_SIGNAL = 2  #: the slope's sd against the noise's
+_UNKNOWN_LEVEL = 3  #: the variance of demand where it is best known, against the noise's
+_UNKNOWN_SLOPE = 4  #: the slope's sd against the curvature
+_OVERLAP = 5  #: how far the lesson grows in that direction
+_SPREAD = 6  #: about how many directions are as unexplored
+
+
+class Outlook(NamedTuple):
+    """Each lane's view of the coming period. Directions are in the space of actions."""
+
+    myopic: Floats  #: (lanes, products)
+    doubt: Floats  #: about the sd of the best actions, at most `_MOST_DOUBT`
+    curvature: Floats  #: (lanes, products, products) of the cost of experimentation
+    ignorance: Floats  #: the cost of ignorance
+    unexplored: Floats  #: the unit direction in which slopes are least known, away from the past
+    onward: Floats  #: where else the period's lesson grows; at right angles to `unexplored`
+    summary: Floats  #: (lanes, 7) numbers of order one
+
+
+def outlook_of(posterior: Posterior, belief: Belief) -> Outlook:
+    myopic = posterior.myopic_actions(belief)
+    costs = costs_at(posterior.market, belief.estimate, myopic)
+    covariance = posterior.todays_covariance(belief)
+    lanes = len(myopic)
+    doubt, ignorance, summary = np.empty(lanes), np.empty(lanes), np.empty((lanes, _SPREAD + 1))
+    directions = np.empty_like(myopic), np.empty_like(myopic)
+    outlook = Outlook(myopic, doubt, costs.curvature, ignorance, *directions, summary)
+    _look(covariance, costs.stakes, costs.curved, posterior.noise**2, *outlook)
+    return outlook
+
+
+@kernel
+def _look(
+    covariances: Floats,
+    stakes: Floats,
+    curved: Flags,
+    noise: float,
+    myopic: Floats,
+    doubt: Floats,
+    curvature: Floats,
+    ignorance: Floats,
+    unexplored: Floats,
+    onward: Floats,
+    summary: Floats,
+) -> None:
+    lanes, products = myopic.shape
+    size = 1 + products
+    posted, spread, scratch = np.ones(size), np.empty(size), np.empty(size)
+    for lane in range(lanes):
+        covariance, loss, steepness = covariances[lane], 0.0, 0.0
+        for product in range(products):
+            posted[SLOPE + product] = myopic[lane, product]
+            steepness += abs(curvature[lane, product, product]) + _TINY
+        for row in range(size):
+            spread[row] = dot(covariance[row], posted, size)
+            loss += dot(stakes[lane, row], covariance[row], size)
+        most = 0.5 * steepness * _MOST_DOUBT**2
+        ignorance[lane] = min(max(loss, 0.0), most) if curved[lane] else most
+        doubt[lane] = math.sqrt(2.0 * ignorance[lane] / steepness)
+
+        unknown_demand = max(dot(posted, spread, size), 0.0)
+        _find_onward(
+            covariance, stakes[lane], spread, noise + unknown_demand, onward[lane], scratch
+        )
+        variance = _find_unexplored(covariance, unexplored[lane], scratch)
+        gap = dot(unexplored[lane], spread[SLOPE:], products) / variance
+        if gap < -_TIE:
+            for product in range(products):
+                unexplored[lane, product] *= -1.0
+        overlap = dot(onward[lane], unexplored[lane], products)
+        for product in range(products):
+            onward[lane, product] -= overlap * unexplored[lane, product]
+        summary[lane, _OVERLAP] = overlap
+        summary[lane, _GAP] = math.asinh(abs(gap) / max(doubt[lane], _TIE))
+        summary[lane, _SIGNAL] = 0.5 * math.log(variance / noise)
+        summary[lane, _UNKNOWN_LEVEL] = math.log1p(
+            max(unknown_demand - gap * gap * variance, 0.0) / noise
+        )
+        summary[lane, _UNKNOWN_SLOPE] = math.tanh(math.sqrt(variance) * products / steepness)
+        summary[lane, _SIDE] = summary[lane, _SPREAD] = 0.0
+        for product in range(products):
+            summary[lane, _SIDE] += unexplored[lane, product]
+            summary[lane, _SPREAD] += covariance[SLOPE + product, SLOPE + product] / variance
+
+
+@inline
+def _normalise(vector: Floats) -> float:
+    length = math.sqrt(dot(vector, vector, vector.size)) + _TINY
+    for index in range(vector.size):
+        vector[index] /= length
+    return length
+
+
+@lean_kernel
+def _find_unexplored(covariance: Floats, direction: Floats, scratch: Floats) -> float:
+    """The slopes' leading eigenvector, by powers from the least-known price, and its variance."""
+    products, start, variance = direction.size, SLOPE, 0.0
+    for row in range(SLOPE, SLOPE + products):
+        if covariance[row, row] > covariance[start, start]:
+            start = row
+    for product in range(products):
+        direction[product] = SLOPE + product == start
+    for _ in range(_POWER_STEPS if products > 1 else 1):
+        for product in range(products):
+            scratch[product] = dot(covariance[SLOPE + product, SLOPE:], direction, products)
+        for product in range(products):
+            direction[product] = scratch[product]
+        variance = _normalise(direction)
+    return variance
+
+
+@lean_kernel
+def _find_onward(
+    covariance: Floats,
+    stakes: Floats,
+    spread: Floats,
+    variance: float,
+    direction: Floats,
+    scratch: Floats,
+) -> None:
+    """With s = Π⁻¹ x, a period lowers ignorance by sᵀ W s / variance. This is its gradient in x."""
+    size = spread.size
+    for row in range(size):
+        scratch[row] = dot(stakes[row], spread, size)
+    lesson = dot(spread, scratch, size) / variance
+    for row in range(SLOPE, size):
+        direction[row - SLOPE] = dot(covariance[row], scratch, size) - lesson * spread[row]
+    _normalise(direction)

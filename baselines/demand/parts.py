@@ -1,0 +1,182 @@
+"""Agent parts for the demand markets. They use the baselines' posterior, and have no units."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pricing_baselines.agents.parts import ActionForm, Features, Memory, Reward, Setup, Tracker
+from pricing_baselines.demand.outlook import Outlook, outlook_of
+from pricing_baselines.demand.posterior import Belief, Posterior
+from pricing_gym.core.arrays import Floats, Floats32
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.settings import Options
+from pricing_gym.markets.demand.base import DemandMarket
+from pricing_gym.markets.demand.market import DemandOligopoly
+from pricing_gym.markets.demand.optimum import nash_actions
+
+if TYPE_CHECKING:
+    from pricing_gym.core.simulation import Simulation
+
+_LEAST_DOUBT = 1e-6
+#: A two-way move is this many doubts, times exp(reach · output).
+_USUAL_DOUBTS, _LOG_REACH = 0.6, 2.0
+
+
+class Knowledge(NamedTuple):
+    belief: Belief
+    outlook: Outlook
+    ignorance: Floats  #: its cost in the last period
+    experiment: Floats  #: its cost in the last period
+
+
+class Learner(Tracker):
+    """The posterior, and what it means for the next price."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if reason := Posterior.misfit(setup.market):
+            raise InputError(reason)
+        self._posterior = Posterior(setup.market)
+
+    def start(self, observations: Floats32) -> Knowledge:
+        belief = self._posterior.start(len(observations))
+        self._posterior.update(belief, observations)
+        costs = np.zeros(len(observations)), np.zeros(len(observations))
+        return Knowledge(belief, outlook_of(self._posterior, belief), *costs)
+
+    def update(self, state: Knowledge, observations: Floats32, memory: Memory) -> None:
+        moves = memory.action - state.outlook.myopic
+        squared = (state.outlook.curvature * moves[:, None] * moves[..., None]).sum(axis=(1, 2))
+        state.ignorance[:], state.experiment[:] = state.outlook.ignorance, 0.5 * np.abs(squared)
+        self._posterior.update(state.belief, observations)
+        for old, new in zip(state.outlook, outlook_of(self._posterior, state.belief), strict=True):
+            old[:] = new
+
+
+class PosteriorFeatures(Features):
+    """The clock, the myopic price, how far it is in doubt, and what an experiment would teach."""
+
+    name = "posterior"
+
+    def prepare(self) -> None:
+        self._learner = self.setup.tracker(Learner)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        belief, outlook, *_ = memory.of(self._learner)
+        return [
+            belief.period / self.setup.market.horizon,
+            1.0 / (1.0 + belief.period),
+            1.0 / (1.0 + self.setup.market.horizon - belief.period),
+            outlook.myopic.mean(axis=1),
+            outlook.doubt,
+            np.log(outlook.doubt + _LEAST_DOUBT),
+            outlook.summary,
+        ]
+
+
+class ExperimentOptions(Options):
+    scale: float = Field(
+        3.0, gt=0, description="The first output's reach where slopes are least known, in doubts."
+    )
+    onward: float = Field(
+        0.0, ge=0, description="If not 0, an output's reach where the lesson grows, in doubts."
+    )
+    shift: float = Field(
+        0.0, ge=0, description="If not 0, an output's reach in raising every price, in actions."
+    )
+
+
+class Experiment(ActionForm):
+    """A move from the myopic price, so that outputs of zero play `myopic`.
+
+    A positive first output leads away from past prices. Moves are measured in the doubt about the
+    best price, and so shrink as the seller learns.
+    """
+
+    name = "experiment"
+    options_class = ExperimentOptions
+
+    def prepare(self) -> None:
+        self._learner = self.setup.tracker(Learner)
+        self.size = 1 + bool(self.options.onward) + bool(self.options.shift)
+
+    def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
+        options, outlook = self.options, memory.of(self._learner).outlook
+        move = options.scale * outputs[:, :1] * outlook.unexplored
+        if options.onward:
+            move += options.onward * outputs[:, 1:2] * outlook.onward
+        return outlook.myopic + outlook.doubt[:, None] * move + options.shift * outputs[:, -1:]
+
+
+class TwoWayExperiment(ActionForm):
+    """Outputs size a move away from past prices and one back across them, and choose between them.
+
+    Under drift either side can be best, and one Gaussian output cannot jump from one to the other.
+    """
+
+    name = "two_way_experiment"
+    size = 3
+
+    def prepare(self) -> None:
+        self._learner = self.setup.tracker(Learner)
+
+    def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
+        outlook = memory.of(self._learner).outlook
+        away, back = (_USUAL_DOUBTS * np.exp(_LOG_REACH * outputs[:, :2])).T
+        move = outlook.doubt * np.where(outputs[:, 2] < 0, -back, away)
+        return outlook.myopic + move[:, None] * outlook.unexplored
+
+
+class ExpectedRegretOptions(Options):
+    ignorance: float = Field(1.0, ge=0, description="The weight of the cost of ignorance.")
+
+
+class ExpectedRegret(Reward):
+    """Section 12's estimate of the period's regret, which is far less noisy than the regret."""
+
+    name = "expected_regret"
+    options_class = ExpectedRegretOptions
+
+    def prepare(self) -> None:
+        self._learner = self.setup.tracker(Learner)
+
+    def pay(self, simulation: "Simulation", memory: Memory) -> Floats:
+        last = memory.of(self._learner)
+        loss = last.experiment + self.options.ignorance * last.ignorance
+        return -_to_reward(self.setup.market, memory) * loss
+
+
+class OverNash(Reward):
+    """Profit less the firm's profit in the full-information equilibrium, both without noise.
+
+    Like `regret` it takes out the luck of the markets drawn. Unlike it, it still pays for leading
+    the rivals to higher prices.
+    """
+
+    name = "over_nash"
+    reads_hidden = True
+
+    def prepare(self) -> None:
+        if not isinstance(self.setup.market, DemandOligopoly):
+            raise InputError("it is only for DemandOligopoly-v0")
+
+    def pay(self, simulation: "Simulation", memory: Memory) -> Floats:
+        market: Any = simulation.market
+        curves = market.joint_curves()
+        first_covariate = market.outcomes.shape[2] - market.settings.covariates
+        covariates = market.outcomes[0, :, first_covariate:].astype(float)
+
+        def profit(actions: Floats) -> Floats:
+            regressors = np.column_stack([np.ones(market.lanes), actions, covariates])
+            return (actions[:, 0] - market.break_even) * (curves[:, 0] * regressors).sum(axis=1)
+
+        nash = nash_actions(curves, covariates, market.break_even)
+        lead = profit(simulation.actions[:, :, 0].T) - profit(nash)
+        return _to_reward(market, memory) * lead
+
+
+def _to_reward(market: DemandMarket, memory: Memory) -> Floats:
+    """The factor from the units of `costs` to those of reward, for the period just played."""
+    scale = 1.0 if market.axis.logarithmic else market.axis.half_width / market.reward_scale
+    return scale * market.settings.discount ** (memory.period - 1)
