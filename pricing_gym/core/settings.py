@@ -26,9 +26,11 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], kind: str = "setting") -> Self:
-        for name in values:
+        for name, value in values.items():
             if name not in cls.model_fields:
                 raise unknown(kind, name, cls.model_fields)
+            if isinstance(value, bool) and cls.model_fields[name].annotation in (int, float):
+                raise InputError(f"{kind} {name}={value}: should be a number")
         try:
             return cls.model_validate({name: _plain(value) for name, value in values.items()})
         except ValidationError as error:

@@ -246,7 +246,7 @@ def test_wrong_settings_are_named(env_id):
         gym.make_vec(env_id, 10**10)
     for name, default in gym.make(env_id).unwrapped.settings:
         if type(default) in (int, float):
-            for wrong in [np.nan, "many", *([10**15, -1] if type(default) is int else [])]:
+            for wrong in [np.nan, "many", True, *([10**15, -1] if type(default) is int else [])]:
                 with pytest.raises(ValueError, match=name):
                     gym.make(env_id, **{name: wrong})
 

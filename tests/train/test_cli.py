@@ -20,8 +20,8 @@ def test_list_names_every_id_and_one_ids_settings(capsys):
 
 def test_run_stores_what_evaluate_gives(tmp_path):
     arguments = "run MixedBundle-v0 --policy amoeba --set horizon=30 --option phi=0.2 --episodes 4"
-    assert main([*arguments.split(), "--seed", "3", "--out", str(tmp_path / "run.json")]) == 0
-    stored = json.loads((tmp_path / "run.json").read_text())
+    assert main([*arguments.split(), "--seed", "3", "--out", str(tmp_path)]) == 0
+    stored = json.loads((tmp_path / "episodes.json").read_text())
     result = pricing_gym.evaluate("amoeba", "MixedBundle-v0", 4, 3, {"horizon": 30}, {"phi": 0.2})
     assert stored["format"] == 1
     assert stored["returns"] == result.returns.tolist()

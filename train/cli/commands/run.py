@@ -23,12 +23,14 @@ def command(
     ] = None,
     episodes: Annotated[int, typer.Option(min=1)] = 200,
     seed: Annotated[int, typer.Option(min=0, help="Episode i has seed SEED + i.")] = 0,
-    out: Annotated[Path | None, typer.Option(help="Write each episode to this JSON file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .json file, or a folder for one.")] = None,
 ) -> None:
     """Play one policy on one market, and print its return, ceiling and regret."""
     market, options = load_task(task, assignments(set_)), assignments(option, "--option")
-    if out is not None and (out.is_dir() or out.resolve() == Path(task).resolve()):
-        raise typer.BadParameter(f"{out} is a folder or the market file", param_hint="--out")
+    if out is not None and out.suffix.lower() != ".json":
+        out /= "episodes.json"
+    if out is not None and (out.parent.is_file() or out.resolve() == Path(task).resolve()):
+        raise typer.BadParameter("it would replace a file of another kind", param_hint="--out")
     console = Console(markup=False, highlight=False)
     with console.status("Playing"):
         result = pricing_gym.evaluate(
