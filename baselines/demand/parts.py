@@ -79,6 +79,11 @@ class ExperimentOptions(Options):
     scale: float = Field(
         3.0, gt=0, description="The first output's reach where slopes are least known, in doubts."
     )
+    offset: float = Field(
+        0.0,
+        description="The move for an output of 0, in doubts. Either side of the first price is a "
+        "local optimum, and this decides which one training finds.",
+    )
     onward: float = Field(
         0.0, ge=0, description="If not 0, an output's reach where the lesson grows, in doubts."
     )
@@ -88,7 +93,7 @@ class ExperimentOptions(Options):
 
 
 class Experiment(ActionForm):
-    """A move from the myopic price, so that outputs of zero play `myopic`.
+    """A move from the myopic price. With no `offset`, outputs of zero play `myopic`.
 
     A positive first output leads away from past prices. Moves are measured in the doubt about the
     best price, and so shrink as the seller learns.
@@ -103,7 +108,7 @@ class Experiment(ActionForm):
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
         options, outlook = self.options, memory.of(self._learner).outlook
-        move = options.scale * outputs[:, :1] * outlook.unexplored
+        move = (options.offset + options.scale * outputs[:, :1]) * outlook.unexplored
         if options.onward:
             move += options.onward * outputs[:, 1:2] * outlook.onward
         return outlook.myopic + outlook.doubt[:, None] * move + options.shift * outputs[:, -1:]

@@ -6,7 +6,7 @@ the regressors of `pricing_gym.markets.demand.regression`, which have no units.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Posterior:
         self.market = market
         self.noise = math.hypot(market.settings.noise, _ROUNDING * market.quantity_scale)
         self._sees_sales = market.settings.observe == "sales"
-        self._constants = (
+        self._constants: tuple[Any, ...] = (
             market.prior.mean,
             market.prior.root,
             market.prior.flattest,

@@ -60,7 +60,8 @@ def loss(
     information is not positive definite.
     """
     if programme.myopic.size == 1:  # A constant size lets the compiler unroll every loop.
-        return _loss(programme, plan, reference, gradient, work, np.intp(2))
+        size = int(np.intp(2))  # A bare 2 has a type of its own, and would be compiled twice.
+        return _loss(programme, plan, reference, gradient, work, size)
     return _loss(programme, plan, reference, gradient, work, 1 + programme.myopic.size)
 
 

@@ -37,7 +37,7 @@ class Search(NamedTuple):
     turns: Floats  #: (remembered, size) how each changed the gradient
     inverse_products: Floats  #: (remembered,) 1 / (move · turn)
     shares: Floats  #: (remembered,)
-    count: Ints  #: (1,) steps remembered so far
+    taken: Ints  #: (1,) steps remembered so far
 
     @classmethod
     def blank(cls, size: int) -> "Search":
@@ -85,7 +85,7 @@ def _solve(
             curvature = programme.weights[period] * programme.curvature[product, product]
             search.scales[index] = 1.0 / curvature
             reference[index] = plan[index]
-        search.count[0] = 0
+        search.taken[0] = 0
         for _ in range(rounds if products == 1 else 1):
             _descend(programme, plan, reference, _SOLVED * settled, search, work)
             if _replace(reference, plan, plan.size) < settled:
@@ -128,7 +128,7 @@ def _descend(
 @inline
 def _choose_direction(search: Search, size: int) -> float:
     """L-BFGS's two loops. Returns the direction's largest entry."""
-    direction, newest = search.direction[:size], search.count[0] - 1
+    direction, newest = search.direction[:size], search.taken[0] - 1
     oldest = max(0, newest + 1 - _REMEMBERED)
     for index in range(size):
         direction[index] = -search.gradient[index]
@@ -158,14 +158,14 @@ def _remember(search: Search, plan: Floats) -> None:
         turn = search.trial_gradient[index] - search.gradient[index]
         product += (search.trial[index] - plan[index]) * turn
     if product > 0.0:
-        slot = search.count[0] % _REMEMBERED
+        slot = search.taken[0] % _REMEMBERED
         for index in range(plan.size):
             search.moves[slot, index] = search.trial[index] - plan[index]
             search.turns[slot, index] = search.trial_gradient[index] - search.gradient[index]
         search.inverse_products[slot] = 1.0 / product
-        search.count[0] += 1
+        search.taken[0] += 1
     else:
-        search.count[0] = 0
+        search.taken[0] = 0
 
 
 @inline

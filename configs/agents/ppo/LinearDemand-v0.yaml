@@ -7,9 +7,9 @@ start: zero
 features:
   posterior:
 action:
-  experiment: {scale: 3}
+  experiment: {scale: 2, offset: 0.8}
 reward:
-  regret:
+  expected_regret: {ignorance: 1.15}
 hyperparameters:
   n_steps: 10
   batch_size: 2000
@@ -17,5 +17,5 @@ hyperparameters:
   learning_rate: 0.005
   gamma: 1.0
   gae_lambda: 0.8
-  log_std_init: -2.0
+  log_std_init: -2.3
   net_arch: [32, 32]

@@ -13,6 +13,7 @@ from pricing_gym.markets.demand.market import DemandOligopoly
 from pricing_gym.markets.demand.regression import SLOPE
 
 _OWN, _RIVAL, _BEST, _COLLUSIVE = COLOURS[:4]
+_MOST_MARKERS = 30
 _ACTIONS = np.linspace(-1.0, 1.0, 101)
 
 
@@ -54,14 +55,14 @@ def _draw_demand(
 
 def _draw_prices(axes: Axes, market: DemandMarket, trace: Trace, best: Floats) -> None:
     periods = np.arange(1, len(trace.parameters) + 1)
-    style = {"marker": "o", "markersize": 4} if market.horizon <= 30 else {}
+    marker = "o" if market.horizon <= _MOST_MARKERS else None
     for product in range(1, market.products):
         label = "other products" if product == 1 else None
         axes.plot(periods, trace.parameters[:, 0, product], color="#C9CDD4", lw=1, label=label)
     for rival in range(1, market.sellers):
         label = "rivals" if rival == 1 else None
         axes.plot(periods, trace.parameters[:, rival, 0], color=_RIVAL, lw=1.3, label=label)
-    axes.plot(periods, trace.parameters[:, 0, 0], color=_OWN, label="posted", **style)
+    axes.plot(periods, trace.parameters[:, 0, 0], color=_OWN, label="posted", marker=marker, ms=4)
     if isinstance(market, DemandOligopoly):
         levels = [
             ("Nash", market.nash_prices()[0, 0], _BEST),
