@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from pricing_gym.core.errors import InputError, unknown
 
 _BOUND_SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+_NUMBERS = (int, float, int | None, float | None)
 _UNION_BRANCH = re.compile(r".*\[|constrained-|(int|float|str|bool)$")
 
 
@@ -29,7 +30,7 @@ class Options(BaseModel):
         for name, value in values.items():
             if name not in cls.model_fields:
                 raise unknown(kind, name, cls.model_fields)
-            if isinstance(value, bool) and cls.model_fields[name].annotation in (int, float):
+            if isinstance(value, bool) and cls.model_fields[name].annotation in _NUMBERS:
                 raise InputError(f"{kind} {name}={value}: should be a number")
         try:
             return cls.model_validate({name: _plain(value) for name, value in values.items()})
