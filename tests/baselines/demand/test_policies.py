@@ -13,7 +13,9 @@ LINEAR, MULTI_PRODUCT, DRIFTING, LOG_LINEAR, OLIGOPOLY = IDS
 
 
 @functools.cache
-def regret(name, env_id=LINEAR, episodes=10_000, **options):
+def regret(name, env_id=LINEAR, episodes=None, **options):
+    """`convex` costs a hundred times what the others do, and its regret varies far less."""
+    episodes = episodes or (10_000 if name == "convex" else 100_000)
     return pricing_gym.evaluate(name, env_id, episodes, policy_kwargs=options).regrets.mean()
 
 
