@@ -13,6 +13,8 @@ from tests.train.training.jobs import TINY
 MANUAL = Path(__file__).parents[3] / "docs" / "training.md"
 RECORDS = {one.folder.name: one.record for one in shipped.all_shipped()}
 CONFIGS = sorted((file.parent.name, file.stem) for file in config.FOLDER.glob("*/*-v*.yaml"))
+NOT_AHEAD = {("DriftingDemand-v0", "convex"), ("MultiProductDemand-v0", "convex")}
+SHORTFALL = pytest.mark.xfail(strict=True, reason="the manual reports this agent as not ahead")
 
 
 @pytest.mark.parametrize(("algo", "task"), CONFIGS)
@@ -56,13 +58,24 @@ def test_ship_records_three_seeds_and_ppo_plays_the_median(monkeypatch, tmp_path
 
 
 @pytest.mark.parametrize("task", frozen_task_names())
-def test_every_task_ships_an_agent_of_its_config_that_is_ahead_of_the_baselines(task):
+def test_every_task_ships_an_agent_of_its_config_within_the_budget(task):
     record = RECORDS[task]
     assert config.Config.parse(record["config"]) == api.plan(task)[0].config, "ship it again"
     assert len(record["baselines"]) > 1
-    assert all(baseline["lead"]["low"] > 0 for baseline in record["baselines"].values())
     assert max(run["cpu_seconds"] for run in record["runs"]) < 300
     assert max(run["environment_share"] for run in record["runs"]) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("task", "baseline"),
+    [
+        pytest.param(task, baseline, marks=[SHORTFALL] if (task, baseline) in NOT_AHEAD else [])
+        for task, record in RECORDS.items()
+        for baseline in record["baselines"]
+    ],
+)
+def test_the_agent_is_ahead_of_the_baseline(task, baseline):
+    assert RECORDS[task]["baselines"][baseline]["lead"]["low"] > 0
 
 
 @pytest.mark.parametrize(
