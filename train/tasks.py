@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,10 @@ from pricing_gym.core.errors import InputError, unknown
 from pricing_gym.core.registry import Blueprint, blueprint, env_ids
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
-from pricing_train import configs
 from pricing_train.yaml_files import read_yaml
 
 FORMAT = 1
-FROZEN = Path(configs.__file__).parent / "tasks"
+FROZEN = Path(str(files("pricing_train.configs"))) / "tasks"
 
 
 class Task(Options):
