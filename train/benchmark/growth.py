@@ -16,6 +16,7 @@ from pricing_train.benchmark.stepping import Row
 
 _SIZES = ("consumers", "articles", "buyers", "horizon", "days")
 _LANES = 256
+_STARTS = 7
 _BARE_START = "import gymnasium, numba"
 _FIRST_STEP = (
     "import gymnasium; env = gymnasium.make('pricing_gym:{}'); "
@@ -51,7 +52,7 @@ def startup(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
     for env_id in env_ids:
         program = _FIRST_STEP.format(env_id)
         _wall_time(program)  # Warms the cache.
-        pairs = [(_wall_time(program), _wall_time(_BARE_START)) for _ in range(timing.ROUNDS)]
+        pairs = [(_wall_time(program), _wall_time(_BARE_START)) for _ in range(_STARTS)]
         yield {
             "id": env_id,
             "seconds": statistics.median(ours for ours, _ in pairs),
