@@ -89,6 +89,7 @@ def markdown(results: Json) -> str:
     lines = [
         "# Leaderboard",
         "",
+        "The papers' algorithms have their default options, and several earn more when tuned.",
         "Written by `pricing-gym leaderboard`. A score of 0 is the best constant action and 1 is",
         "the ceiling. Return and regret are means per episode. Time is processor time per decision",
         f"in a batch, on {results['versions']['machine']}.",
