@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pricing_gym.core.errors import InputError, whole_number
 from pricing_gym.core.storage import replacing
+from pricing_gym.core.threads import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -54,7 +55,7 @@ def run_jobs(
         raise InputError("--workers counts local processes, so it does not go with --scheduler")
     if scheduler is not None:
         return _on_dask(function, jobs, scheduler)
-    count = _cores() if workers is None else whole_number("workers", workers, 1)
+    count = usable_cores() if workers is None else whole_number("workers", workers, 1)
     return _on_processes(function, jobs, count)
 
 
@@ -81,10 +82,6 @@ def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
     except (Exception, SystemExit) as error:
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return Failure(" ".join(f"{kind}{error}".split()).rstrip(":"), traceback.format_exc())
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Worker:

@@ -6,7 +6,6 @@ the policy directly, a chain at a time. It also skips from a collapse to the nex
 held schedule earns the same every period. A test holds it equal to `evaluate`.
 """
 
-import os
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from threading import Event
@@ -22,6 +21,7 @@ from pricing_gym.core.compiled import lean_kernel
 from pricing_gym.core.registry import blueprint
 from pricing_gym.core.seat import PolicySeat
 from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.threads import usable_cores
 from pricing_gym.markets.bundles.purchases import sell_by_list, sell_by_tariff
 from pricing_gym.markets.bundles.shocks import pass_period, shock_rules
 
@@ -41,7 +41,7 @@ class Chain(NamedTuple):
 def recovery_curves(chains: Sequence[Chain]) -> Generator[Floats, None, None]:
     """Each chain's curve, in order, from a thread for each core. Closing it stops them."""
     stop = Event()
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         try:
             yield from pool.map(lambda chain: recovery_curve(chain, stop), chains)
         finally:

@@ -103,7 +103,7 @@ class Threads:
             job(items[0])
             return
         if not self._workers or self._process != os.getpid():
-            spins = _SPINS if len(items) <= _usable_cores() else 0
+            spins = _SPINS if len(items) <= usable_cores() else 0
             self._workers[:], self._process = [_Worker(spins) for _ in items[1:]], os.getpid()
         try:
             for worker, item in zip(self._workers, items[1:], strict=True):
@@ -123,5 +123,5 @@ class Threads:
         return Threads, ()
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -10,6 +10,7 @@ import pricing_gym
 from pricing_gym.core.storage import write_json
 from pricing_train.cli.options import SetOption, TaskArgument, assignments
 from pricing_train.tasks import load_task
+from pricing_train.training.progress import figure
 
 FORMAT = 1
 
@@ -44,8 +45,8 @@ def command(
     table.add_column("standard error", justify="right")
     for name, values in figures.items():
         bound = " (an upper bound)" if name == "ceiling" and result.ceiling_is_bound else ""
-        error = _number(values.std(ddof=1) / np.sqrt(episodes)) if episodes > 1 else ""
-        table.add_row(name + bound, _number(values.mean()), error)
+        error = figure(values.std(ddof=1) / np.sqrt(episodes)) if episodes > 1 else ""
+        table.add_row(name + bound, figure(values.mean()), error)
     console.print(table)
     if out is not None:
         record = {
@@ -61,7 +62,3 @@ def command(
         }
         write_json(out, record)
         console.print(f"Wrote {out}")
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
