@@ -60,7 +60,7 @@ def picture(paper: str) -> np.ndarray:
     env = gym.make(env_id, render_mode="rgb_array")
     policy, state = pricing_gym.make_policy(name, env), None
     observation, _ = env.reset(seed=0)
-    for _ in range(env.unwrapped._market.horizon - 1):
+    for _ in range(env.unwrapped.market.horizon - 1):
         action, state = policy.predict(observation, state)
         observation, *_ = env.step(action)
     return np.asarray(env.render())

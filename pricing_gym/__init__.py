@@ -1,26 +1,63 @@
 """Gymnasium environments for sellers who learn demand while they price.
 
-Importing this package registers the ids. The names in `__all__` are the public API; every
-submodule is internal.
+Importing this package registers the ids. The public API is the names in `__all__`, with those of
+`pricing_gym.kernels` and `pricing_gym.testing`. Every other submodule is internal.
 """
 
+import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from pricing_gym import markets as _markets
-from pricing_gym.core.evaluation import evaluate
-from pricing_gym.core.policies import list_policies, make_policy
+from pricing_gym.core import registry as _registry
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import register
 
 if TYPE_CHECKING:
-    from pricing_gym.core.parallel import PricingParallelEnv
+    from pricing_gym.core.market import Entry, Market
+    from pricing_gym.core.policy import Policy
+    from pricing_gym.core.settings import RivalSettings, Settings
+    from pricing_gym.envs.parallel import parallel_env
+    from pricing_gym.play.evaluation import evaluate
+    from pricing_gym.play.policies import list_policies, make_policy
 
-__all__ = ["evaluate", "list_policies", "make_policy", "parallel_env"]
+__all__ = [
+    "Entry",
+    "InputError",
+    "Market",
+    "Policy",
+    "RivalSettings",
+    "Settings",
+    "evaluate",
+    "list_policies",
+    "make_policy",
+    "parallel_env",
+    "register",
+]
 __version__ = "0.1.0"
 
+#: Each loads on first use, so that importing the package does not import the compiler.
+_HOMES = {
+    "Entry": "core.market",
+    "Market": "core.market",
+    "Policy": "core.policy",
+    "RivalSettings": "core.settings",
+    "Settings": "core.settings",
+    "evaluate": "play.evaluation",
+    "list_policies": "play.policies",
+    "make_policy": "play.policies",
+    "parallel_env": "envs.parallel",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.{_HOMES[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
 _markets.register_all()
-
-
-def parallel_env(env_id: str, **settings: Any) -> "PricingParallelEnv":
-    """Make a market with several sellers as a PettingZoo parallel environment."""
-    from pricing_gym.core.parallel import PricingParallelEnv
-
-    return PricingParallelEnv(env_id, **settings)
+_registry.register_plugins()

@@ -2,10 +2,10 @@
 
 import pytest
 
-from pricing_gym.core.registry import blueprint, env_ids
+from pricing_gym.core.registry import env_ids, market_spec
 
 IDS = env_ids()
-RIVAL_IDS = [env_id for env_id in IDS if blueprint(env_id).build().sellers > 1]
+RIVAL_IDS = [env_id for env_id in IDS if market_spec(env_id).build().sellers > 1]
 
 #: Each applies to every id that has all of its settings.
 _OTHER_BRANCHES = [
@@ -19,13 +19,13 @@ _OTHER_BRANCHES = [
 
 
 def horizon_of(env):
-    return env.unwrapped._market.horizon
+    return env.unwrapped.market.horizon
 
 
 def short(env_id):
     """Settings under which an episode is a few periods, with shocks among them."""
     brief = {"horizon": 9, "days": 9, "shock_interval": 4}
-    known = type(blueprint(env_id).settings).model_fields
+    known = type(market_spec(env_id).settings).model_fields
     return {name: value for name, value in brief.items() if name in known}
 
 
@@ -33,5 +33,5 @@ VARIATIONS = [
     pytest.param(env_id, short(env_id) | branch, id="-".join([env_id, *list(branch)[:1]]))
     for env_id in IDS
     for branch in [{}, *_OTHER_BRANCHES]
-    if set(branch) <= set(type(blueprint(env_id).settings).model_fields)
+    if set(branch) <= set(type(market_spec(env_id).settings).model_fields)
 ]

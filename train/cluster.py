@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pricing_gym.core.errors import InputError, whole_number
 from pricing_gym.core.storage import replacing
-from pricing_gym.core.threads import usable_cores
+from pricing_gym.envs.threads import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

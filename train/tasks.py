@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import Field
 
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.registry import Blueprint, blueprint, env_ids
+from pricing_gym.core.registry import MarketSpec, env_ids, market_spec
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
 from pricing_train.yaml_files import read_yaml
@@ -27,8 +27,8 @@ class Task(Options):
     #: Where a fitted market came from. Nothing in play reads it.
     fit: dict[str, Any] | None = None
 
-    def blueprint(self) -> Blueprint:
-        return blueprint(self.env_id, self.settings)
+    def spec(self) -> MarketSpec:
+        return market_spec(self.env_id, self.settings)
 
 
 def frozen_task_names() -> list[str]:
@@ -49,7 +49,7 @@ def load_task(source: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
     else:
         raise unknown("task", name, {*frozen_task_names(), *env_ids()})
     task = task.model_copy(update={"settings": {**task.settings, **(overrides or {})}})
-    task.blueprint()
+    task.spec()
     return task
 
 
@@ -59,7 +59,7 @@ def _read(path: Path) -> Task:
     fields = {key: value for key, value in content.items() if key != "format" and value is not None}
     try:
         task = Task.parse({"name": path.stem, **fields}, "key")
-        task.blueprint()
+        task.spec()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return task

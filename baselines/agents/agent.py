@@ -12,10 +12,10 @@ from pricing_baselines.agents.network import Network
 from pricing_baselines.agents.parts import Memory
 from pricing_baselines.agents.stored import Export, export_file, read_export, seed_folders
 from pricing_gym.core.arrays import Flags, Floats, Floats32, Ints, Keys
+from pricing_gym.core.base_env import base_env
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.policy import Policy
-from pricing_gym.core.registry import market_class
-from pricing_gym.core.seat import seat_of
+from pricing_gym.core.registry import is_market_of
 from pricing_gym.core.settings import Options
 
 
@@ -41,7 +41,7 @@ class Agent(Policy):
         if _is_zip(options.get("path")):
             from pricing_baselines.agents.sb3_zip import load_zip
 
-            return load_zip(AgentOptions.parse(options, "policy option").path, seat_of(env))
+            return load_zip(AgentOptions.parse(options, "policy option").path, base_env(env))
         return super().__new__(cls)
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
@@ -119,7 +119,7 @@ def _open(path: Path, market: Any) -> tuple[Assembly, Network]:
 def _assemble(export: Export, market: Any) -> Assembly:
     """Settings may differ from those of training, as long as the observations do not."""
     design, network = export
-    if market_class(design.env_id) is not type(market):
+    if not is_market_of(design.env_id, market):
         raise InputError(f"it was trained on {design.env_id}")
     if design.observation_names != tuple(entry.name for entry in market.observation_entries()):
         changed = [

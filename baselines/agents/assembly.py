@@ -1,7 +1,6 @@
 """An agent's parts, found by name and run in order."""
 
 import importlib
-import importlib.util
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -18,18 +17,22 @@ PartType = TypeVar("PartType", bound=Part)
 Choices = Mapping[str, Mapping[str, Any] | None]
 
 _KINDS = {Features: "features", ActionForm: "action form", Reward: "reward"}
+_FAMILY_PARTS = {
+    "bundles": "pricing_baselines.bundles.parts",
+    "demand": "pricing_baselines.demand.parts",
+    "finite": "pricing_baselines.finite.parts",
+    "screening": "pricing_baselines.screening.parts",
+}
 
 
 def catalogue(kind: type[PartType], market: Any) -> dict[str, type[PartType]]:
-    """The generic parts of one kind, and those in `pricing_baselines.<this market>.parts`.
+    """The generic parts of one kind, and those of the market's family.
 
     A file supplies only the names to look up here, so it cannot have any other module imported.
     """
     modules = [features, actions, rewards]
-    folder = type(market).__module__.removeprefix("pricing_gym.markets.").partition(".")[0]
-    package = f"pricing_baselines.{folder}"
-    if importlib.util.find_spec(package) and importlib.util.find_spec(f"{package}.parts"):
-        modules.append(importlib.import_module(f"{package}.parts"))
+    if market.family in _FAMILY_PARTS:
+        modules.append(importlib.import_module(_FAMILY_PARTS[market.family]))
     return {
         member.name: member
         for module in modules

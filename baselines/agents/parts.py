@@ -20,7 +20,7 @@ from pricing_gym.core.errors import InputError, unknown
 from pricing_gym.core.settings import Options
 
 if TYPE_CHECKING:
-    from pricing_gym.core.simulation import Simulation
+    from pricing_gym.play.simulation import Simulation
 
 TrackerType = TypeVar("TrackerType", bound="Tracker")
 

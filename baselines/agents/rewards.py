@@ -8,10 +8,11 @@ from pydantic import Field
 from pricing_baselines.agents.parts import Memory, Reward
 from pricing_baselines.agents.trials import BestTrial
 from pricing_gym.core.arrays import Floats
+from pricing_gym.core.errors import InputError
 from pricing_gym.core.settings import Options
 
 if TYPE_CHECKING:
-    from pricing_gym.core.simulation import Simulation
+    from pricing_gym.play.simulation import Simulation
 
 
 class Profit(Reward):
@@ -29,6 +30,10 @@ class Regret(Reward):
     name = "regret"
     reads_hidden = True
     needs_ceiling = True
+
+    def prepare(self) -> None:
+        if not self.setup.market.defines("period_ceiling"):
+            raise InputError("the market has no period_ceiling")
 
     def pay(self, simulation: "Simulation", memory: Memory) -> Floats:
         market = simulation.market

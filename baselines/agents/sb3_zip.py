@@ -5,8 +5,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from pricing_gym.core.base_env import BaseEnv
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.seat import Seat
 
 NEEDS_TRAIN_EXTRA = (
     "needs the [train] extra: run pip install '.[train]' in a clone of Pricing Gym, or "
@@ -14,9 +14,9 @@ NEEDS_TRAIN_EXTRA = (
 )
 
 
-def load_zip(path: Any, seat: Seat) -> Any:
+def load_zip(path: Any, env: BaseEnv) -> Any:
     """The SB3 model itself, which plays on the market's own observations and actions."""
-    if seat._seller != 0:
+    if env.seller != 0:
         # `opponent` is a setting, and settings arrive in files that anyone may have written.
         raise InputError(
             f"the opponent {path} is not loaded, since a .zip can run code; use a run folder, "
@@ -42,11 +42,11 @@ def load_zip(path: Any, seat: Seat) -> Any:
         raise InputError(f"{path} is not a PPO, recurrent PPO, SAC, TD3 or A2C model")
     # Without a seed, loading leaves the global random state's seeds alone.
     model = algorithm.load(path, device="cpu", custom_objects={"seed": None, "buffer_size": 1})
-    shapes = [space.shape for space in seat._spaces()]
+    shapes = [space.shape for space in env.make_spaces()]
     if [model.observation_space.shape, model.action_space.shape] != shapes:
         raise InputError(
             f"{path} was trained on other observations or actions than this "
-            f"{seat._blueprint.env_id} has"
+            f"{env.market_spec.env_id} has"
         )
     return model
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pricing_gym.core.registry import blueprint, market_class
+from pricing_gym.core.registry import is_market_of, market_spec
 from pricing_gym.core.storage import read_json
 
 FORMAT = 1
@@ -31,7 +31,7 @@ class Shipped(NamedTuple):
 
     @property
     def settings(self) -> Any:
-        return blueprint(self.record["env_id"], self.record["settings"]).settings
+        return market_spec(self.record["env_id"], self.record["settings"]).settings
 
 
 def all_shipped() -> list[Shipped]:
@@ -58,7 +58,7 @@ def why_none_fits(market: Any) -> str:
 
 
 def _of_same_id(market: Any) -> list[Shipped]:
-    return [one for one in all_shipped() if market_class(one.record["env_id"]) is type(market)]
+    return [one for one in all_shipped() if is_market_of(one.record["env_id"], market)]
 
 
 def _differences(shipped: Shipped, market: Any) -> list[str]:

@@ -11,8 +11,8 @@ from pricing_gym.core.errors import InputError
 from pricing_gym.core.market import Market
 from pricing_gym.core.policy import Policy
 from pricing_gym.core.settings import Options
-from pricing_gym.core.simulation import MAX_BYTES
 from pricing_gym.markets.bundles.market import BundleMarket
+from pricing_gym.play.simulation import MAX_BYTES
 
 
 class AmoebaOptions(Options):

@@ -17,13 +17,13 @@ from pricing_baselines.bundles.amoeba import Amoeba
 from pricing_baselines.bundles.simplex import HOLD, search
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Floats32
+from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.compiled import lean_kernel
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.seat import PolicySeat
-from pricing_gym.core.simulation import Simulation
-from pricing_gym.core.threads import usable_cores
+from pricing_gym.core.registry import market_spec
+from pricing_gym.envs.threads import usable_cores
 from pricing_gym.markets.bundles.purchases import sell_by_list, sell_by_tariff
 from pricing_gym.markets.bundles.shocks import pass_period, shock_rules
+from pricing_gym.play.simulation import Simulation
 
 #: A kernel call plays about this many periods, so that an interrupt is soon heard.
 _PERIODS_PER_CALL = 1_000_000
@@ -52,12 +52,12 @@ def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
     """The chain's mean profit in each period after a shock."""
     interval = chain.shock_interval
     settings = {"consumers": chain.consumers, "shock_interval": interval}
-    plan = blueprint(f"{chain.schedule}Bundle-v0", settings)
+    plan = market_spec(f"{chain.schedule}Bundle-v0", settings)
     simulation = Simulation(plan, 1)
     simulation.seed([chain.seed])
     simulation.reset()
     market: Any = simulation.market
-    amoeba = Amoeba(PolicySeat(plan), **chain.options)
+    amoeba = Amoeba(PolicyEnv(plan), **chain.options)
     memory = amoeba.start(seeds.policy_keys(simulation.episode_keys))
 
     earned, held = np.zeros(interval), np.zeros(interval + 1)

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from pricing_baselines.bundles import paper
 from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.rollout import ceilings
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.bundles.settings import BundleSettings
 from pricing_gym.markets.bundles.shocks import typical_reach
+from pricing_gym.play.rollout import ceilings
+from pricing_gym.play.simulation import Simulation
 
 #: These stand for N → ∞ and C → ∞.
 MANY_ARTICLES, MANY_CONSUMERS = 10_000, 4096
@@ -25,7 +25,7 @@ _SETTINGS = BundleSettings()
 
 
 def _market(schedule: str, lanes: int = 1, **settings: Any) -> Any:
-    return blueprint(f"{schedule}Bundle-v0", settings).build(lanes)
+    return market_spec(f"{schedule}Bundle-v0", settings).build(lanes)
 
 
 def landscape(schedule: str, reach: Floats, parameters: Floats, articles: int = 100) -> Floats:
@@ -37,7 +37,7 @@ def landscape(schedule: str, reach: Floats, parameters: Floats, articles: int = 
 
 
 def _drawn_reach(consumers: int, seed: int) -> Floats:
-    simulation = Simulation(blueprint("TwoPartBundle-v0", {"consumers": consumers}), 1)
+    simulation = Simulation(market_spec("TwoPartBundle-v0", {"consumers": consumers}), 1)
     simulation.seed([seed])
     simulation.reset()
     return simulation.market.hidden()["k"][0] * _SETTINGS.articles
@@ -52,7 +52,7 @@ def optimal_profit(schedule: str, articles: float, consumers: float) -> tuple[fl
     if consumers == 1:  # One k is integrated over, not sampled.
         profits = market.solve(typical_reach(market.settings, 1000)[:, None])[0]
     else:
-        one_period = blueprint(f"{schedule}Bundle-v0", {"consumers": consumers, "horizon": 1})
+        one_period = market_spec(f"{schedule}Bundle-v0", {"consumers": consumers, "horizon": 1})
         profits = ceilings(one_period, range(_LANDSCAPES[int(consumers)]))
     return float(profits.mean()), float(profits.std())
 

@@ -15,8 +15,8 @@ from pricing_baselines.bundles.landscapes import optimal_profit
 from pricing_baselines.report import Report
 from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.rollout import ceilings
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.rollout import ceilings
 
 Key = TypeVar("Key")
 
@@ -62,7 +62,7 @@ def _luck(chain: Chain) -> float:
     if chain.schedule != "Nonlinear":
         return 1.0
     same_consumers = {"consumers": chain.consumers, "shock_interval": 1, "horizon": chain.shocks}
-    (total,) = ceilings(blueprint("NonlinearBundle-v0", same_consumers), [chain.seed])
+    (total,) = ceilings(market_spec("NonlinearBundle-v0", same_consumers), [chain.seed])
     return total / chain.shocks / optimal_profit("Nonlinear", 100, chain.consumers)[0]
 
 

@@ -16,7 +16,7 @@ from pricing_gym.markets.demand.market import DemandOligopoly
 from pricing_gym.markets.demand.optimum import nash_actions
 
 if TYPE_CHECKING:
-    from pricing_gym.core.simulation import Simulation
+    from pricing_gym.play.simulation import Simulation
 
 _LEAST_DOUBT = 1e-6
 #: A two-way move is this many doubts, times exp(reach · output).

@@ -103,7 +103,7 @@ class Dithering(BayesianPolicy):
     def choose(self, observations: Floats32, memory: Memory) -> Floats:
         level = self.options.level
         if level is None:
-            level = _BEST_LEVELS[self.blueprint.env_id]
+            level = _BEST_LEVELS[self.spec.env_id]
         noise = ACTIONS_PER_RANGE * level * normals(memory.period_keys(), self.market.products)
         return np.clip(self.posterior.myopic_actions(memory.belief) + noise, -1.0, 1.0)
 

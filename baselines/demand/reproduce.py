@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from pricing_baselines.demand.convex import Convex
 from pricing_baselines.demand.policies import Memory, Myopic
 from pricing_baselines.report import Report
-from pricing_gym.core import plotting, rollout
+from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats, Floats32
-from pricing_gym.core.evaluation import evaluate
 from pricing_gym.core.plotting import COLOURS, GREY
-from pricing_gym.core.policies import list_policies
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play import rollout
+from pricing_gym.play.evaluation import evaluate
+from pricing_gym.play.policies import list_policies
 
 LINEAR, MULTI_PRODUCT, OLIGOPOLY = "LinearDemand-v0", "MultiProductDemand-v0", "DemandOligopoly-v0"
 POLICIES = ("static", "myopic", "dithering", "thompson", "controlled-variance", "convex")
@@ -213,7 +214,7 @@ def _competition(report: Report, episodes: int) -> None:
     """Where two firms with the same policy end up, between Nash (0) and collusion (1)."""
     rows = []
     for name in report.track(POLICIES, "Oligopoly"):
-        game, totals = blueprint(OLIGOPOLY, {"opponent": name}), np.zeros(3)
+        game, totals = market_spec(OLIGOPOLY, {"opponent": name}), np.zeros(3)
         for period in rollout.play(name, game, range(episodes)):
             market: Any = period.simulation.market
             if period.number == market.horizon - 1:

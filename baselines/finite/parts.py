@@ -15,7 +15,7 @@ from pricing_gym.markets.finite.trading import price_of
 from pricing_gym.markets.finite.valuations import CURVES, PAPER_CURVES, SPREADS, reach
 
 if TYPE_CHECKING:
-    from pricing_gym.core.simulation import Simulation
+    from pricing_gym.play.simulation import Simulation
 
 #: Demand is only roughly Poisson, so no one day rules a curve out.
 _LEAST_FIT = 1e-4

@@ -119,7 +119,7 @@ def _price_graphs(table: int, changes: dict[str, Any]) -> Figure:
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     legend: dict[str, Any] = {}
     for axes, trial in zip(grid.flat, trials, strict=True):
-        settings = trial.blueprint.settings
+        settings = trial.spec.settings
         means = mean_valuations(settings)[CURVES.index(settings.curve)]
         picture.draw_valuations(axes, means, settings.variance)
         for seat, (name, prices) in enumerate(zip(trial.strategies, trial.prices().T, strict=True)):

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricing_gym.core import rollout
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.registry import Blueprint, blueprint
+from pricing_gym.core.registry import MarketSpec, market_spec
+from pricing_gym.play import rollout
 
 _TRIAL_COLUMNS = ["curve", "sellers", "preferred_seller"]
 
@@ -25,15 +25,15 @@ class Trial(NamedTuple):
     settings: Mapping[str, Any]
 
     @property
-    def blueprint(self) -> Blueprint:
+    def spec(self) -> MarketSpec:
         if len(self.strategies) == 1:
-            return blueprint("FiniteMonopoly-v0", self.settings)
-        return blueprint("FiniteDuopoly-v0", {**self.settings, "opponent": self.strategies[1]})
+            return market_spec("FiniteMonopoly-v0", self.settings)
+        return market_spec("FiniteDuopoly-v0", {**self.settings, "opponent": self.strategies[1]})
 
     def totals(self, episodes: int) -> tuple[Floats, Floats]:
         """`(sellers, episodes)` revenue, and likewise goods sold."""
         revenue, sales = np.zeros((2, len(self.strategies), episodes))
-        for period in rollout.play(self.strategies[0], self.blueprint, range(episodes)):
+        for period in rollout.play(self.strategies[0], self.spec, range(episodes)):
             market: Any = period.simulation.market
             revenue[:, period.episodes] += market.profit
             sales[:, period.episodes] = market.settings.goods - market.stock
@@ -42,7 +42,7 @@ class Trial(NamedTuple):
     def prices(self) -> Floats:
         """`(days, sellers)` the first episode's prices; NaN for a seller who has sold out."""
         days, stocked = [], np.ones(len(self.strategies), bool)
-        for period in rollout.play(self.strategies[0], self.blueprint, range(1)):
+        for period in rollout.play(self.strategies[0], self.spec, range(1)):
             market: Any = period.simulation.market
             posted = market.decode(period.simulation.actions[:, 0])[:, 0]
             days.append(np.where(stocked, posted, np.nan))

@@ -96,7 +96,7 @@ class Follower(Policy):
         if start is None:
             from pricing_baselines.references.best_fixed import best_fixed_action
 
-            return self.market.decode(best_fixed_action(self.blueprint)[None])[0]
+            return self.market.decode(best_fixed_action(self.spec)[None])[0]
         if len(start) != len(names):
             raise InputError(f"policy option start needs {len(names)} numbers, got {len(start)}")
         for name, value, cap in zip(names, start, self._caps, strict=True):

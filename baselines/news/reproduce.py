@@ -17,11 +17,11 @@ from pricing_baselines.news.followers import (
 )
 from pricing_baselines.report import Report
 from pricing_gym import evaluate
-from pricing_gym.core import rollout
 from pricing_gym.core.arrays import Floats, Keys
 from pricing_gym.core.draws import uniforms
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.news.optimum import flat_optimum
+from pricing_gym.play import rollout
 
 ENV_ID = "NewsDelivery-v0"
 EVEN = {"randomize": False}
@@ -101,7 +101,7 @@ def run_from(start: tuple[float, ...]) -> figures.Run:
     """One episode of the i-ADF on the evenly spaced customers."""
     rows = []
     for period in rollout.play(
-        ImprovedFollower, blueprint(ENV_ID, EVEN), [0], {"start": start}, track_ceiling=True
+        ImprovedFollower, market_spec(ENV_ID, EVEN), [0], {"start": start}, track_ceiling=True
     ):
         simulation = period.simulation
         market: Any = simulation.market
@@ -130,7 +130,7 @@ def story(run: figures.Run) -> dict[str, bool]:
 
 
 def _customers_and_one_run(report: Report) -> None:
-    market: Any = blueprint(ENV_ID, EVEN).build()
+    market: Any = market_spec(ENV_ID, EVEN).build()
     report.figure("figure-2", figures.valuations(market))
     run = run_from(SELECTED_START)
     report.figure("figure-3", figures.one_run(run, f"selected start {_plain(SELECTED_START)}"))

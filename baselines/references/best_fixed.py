@@ -7,10 +7,10 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Floats32, Keys
 from pricing_gym.core.draws import uniforms
 from pricing_gym.core.policy import Policy
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.rollout import batches
+from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.seeds import TUNING_SEEDS, lane_keys
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.play.rollout import batches
+from pricing_gym.play.simulation import Simulation
 
 _CANDIDATES = 32
 _GENERATIONS_PER_PARAMETER = 8
@@ -22,7 +22,7 @@ _FEWEST_EPISODES = 8
 _POLISH_TRIALS_PER_PARAMETER = 30
 _POLISH_RADIUS = 0.04
 
-_found: dict[tuple[str, str], Floats] = {}
+_found: dict[tuple[type, str], Floats] = {}
 
 
 class BestFixed(Policy):
@@ -30,7 +30,7 @@ class BestFixed(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self.action = best_fixed_action(self.blueprint)
+        self.action = best_fixed_action(self.spec)
 
     def start(self, keys: Keys) -> tuple[()]:
         return ()
@@ -39,31 +39,31 @@ class BestFixed(Policy):
         return np.tile(self.action, (len(observations), 1))
 
 
-def best_fixed_action(blueprint: Blueprint) -> Floats:
+def best_fixed_action(spec: MarketSpec) -> Floats:
     """The constant action with the highest mean return. A process finds it once."""
-    fingerprint = blueprint.settings.fingerprint()
+    fingerprint = spec.settings.fingerprint()
     if fingerprint is None:
-        return _find(blueprint)
-    if (blueprint.env_id, fingerprint) not in _found:
-        _found[blueprint.env_id, fingerprint] = _find(blueprint)
-    return _found[blueprint.env_id, fingerprint].copy()
+        return _find(spec)
+    if (spec.market_class, fingerprint) not in _found:
+        _found[spec.market_class, fingerprint] = _find(spec)
+    return _found[spec.market_class, fingerprint].copy()
 
 
-def _find(blueprint: Blueprint) -> Floats:
-    market = blueprint.build()
+def _find(spec: MarketSpec) -> Floats:
+    market = spec.build()
     action = market.best_fixed_action()
     if action is None:
-        action = _search(blueprint, market.fixed_action_guesses(), market.horizon)
+        action = _search(spec, market.fixed_action_guesses(), market.horizon)
     return np.clip(np.ravel(action), -1.0, 1.0)
 
 
-def _search(blueprint: Blueprint, guesses: Floats, horizon: int) -> Floats:
+def _search(spec: MarketSpec, guesses: Floats, horizon: int) -> Floats:
     """Differential evolution on a few episodes, then Nelder-Mead on many."""
     from scipy.optimize import differential_evolution, minimize
 
     size = guesses.shape[1]
     box = [(-1.0, 1.0)] * size
-    rough = _Trials(blueprint, max(_FEWEST_EPISODES, _ROUGH_PERIODS // horizon))
+    rough = _Trials(spec, max(_FEWEST_EPISODES, _ROUGH_PERIODS // horizon))
     scattered = 2.0 * uniforms(lane_keys(TUNING_SEEDS[:_CANDIDATES]), size) - 1.0
     evolved = differential_evolution(
         lambda columns: -rough.mean_returns(columns.T),
@@ -77,7 +77,7 @@ def _search(blueprint: Blueprint, guesses: Floats, horizon: int) -> Floats:
         seed=0,
     ).x
 
-    fine = _Trials(blueprint, max(_FEWEST_EPISODES, _FINE_PERIODS // horizon))
+    fine = _Trials(spec, max(_FEWEST_EPISODES, _FINE_PERIODS // horizon))
     start = max([evolved, *guesses], key=lambda action: fine.mean_returns(action[None])[0])
     inward = np.diag(np.where(start > 0, -_POLISH_RADIUS, _POLISH_RADIUS))
     return minimize(
@@ -97,17 +97,17 @@ def _search(blueprint: Blueprint, guesses: Floats, horizon: int) -> Floats:
 class _Trials:
     """Plays constant actions, each on the same tuning episodes."""
 
-    def __init__(self, blueprint: Blueprint, episodes: int) -> None:
-        self._blueprint, self._episodes = blueprint, episodes
+    def __init__(self, spec: MarketSpec, episodes: int) -> None:
+        self._spec, self._episodes = spec, episodes
         self._simulations: dict[int, Simulation] = {}
 
     def mean_returns(self, candidates: Floats) -> Floats:
         trials = np.arange(len(candidates) * self._episodes)
         returns = np.zeros(trials.size)
-        for batch in batches(self._blueprint, trials.size):
+        for batch in batches(self._spec, trials.size):
             candidate, episode = np.divmod(trials[batch], self._episodes)
             if episode.size not in self._simulations:
-                self._simulations[episode.size] = Simulation(self._blueprint, episode.size)
+                self._simulations[episode.size] = Simulation(self._spec, episode.size)
             simulation = self._simulations[episode.size]
             simulation.seed((TUNING_SEEDS.start + episode).tolist())
             simulation.reset()

@@ -54,7 +54,7 @@ class HillClimb(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._home = best_fixed_action(self.blueprint)
+        self._home = best_fixed_action(self.spec)
         self._profit = self.column("profit[-1]")
         signalled = "since_shock" in self.observation_names
         self._shock = self.column("since_shock") if signalled else _NO_SHOCK_SIGNAL

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Keys
+from pricing_gym.core.base_env import BaseEnv, base_env
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.market import Market
 from pricing_gym.core.policy import Policy
-from pricing_gym.core.seat import Seat, seat_of
 
 
 class Oracle(Policy):
@@ -19,26 +19,27 @@ class Oracle(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._seat = seat_of(env)
-        if not self._seat._simulations:
+        self._env = base_env(env)
+        if not self._env.is_live:
             raise InputError("oracle needs the environment of gym.make or a native vector one")
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
-        return "there is no oracle against rivals" if market.sellers > 1 else None
+        if market.sellers > 1:
+            return "there is no oracle against rivals"
+        return None if market.defines("optimal_actions") else "the market has no optimal_actions"
 
-    def seated(self, seat: Seat) -> Policy:
-        super().seated(seat)
+    def for_env(self, env: BaseEnv) -> Policy:
+        super().for_env(env)
         moved = copy.copy(self)
-        moved._seat = seat
+        moved._env = env
         return moved
 
     def start(self, keys: Keys) -> tuple[()]:
         return ()
 
     def act(self, observations: Floats32, memory: tuple[()]) -> Floats:
-        shards = self._seat._started()
-        actions = np.concatenate([shard.market.optimal_actions() for shard in shards])
+        actions = np.concatenate([market.optimal_actions() for market in self._env.live_markets()])
         if len(actions) != len(observations):
             raise InputError(
                 f"this oracle was made for {len(actions)} lanes and was shown {len(observations)}"

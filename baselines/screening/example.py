@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing_gym.core import rollout
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.screening.buyers import Buyers
+from pricing_gym.play import rollout
 
 _SECTION_5 = {"randomize": False}
 
@@ -25,14 +25,14 @@ class Run(NamedTuple):
 
 
 def example_buyers() -> Buyers:
-    market: Any = blueprint("Screening-v0", _SECTION_5).build()
+    market: Any = market_spec("Screening-v0", _SECTION_5).build()
     market.reset(np.arange(1))
     return market.buyers
 
 
 def run_on_example(policy: str, **options: Any) -> Run:
     actions, sales, profit = [], [], []
-    for period in rollout.play(policy, blueprint("Screening-v0", _SECTION_5), [0], options):
+    for period in rollout.play(policy, market_spec("Screening-v0", _SECTION_5), [0], options):
         simulation = period.simulation
         actions.append(simulation.actions[0, 0].copy())
         sales.append(simulation.market.outcomes[0, 0].astype(float))

@@ -1,1 +1,1 @@
-"""The plumbing that every market and policy shares."""
+"""What a market or a policy is written with. It imports no other layer."""

@@ -5,19 +5,21 @@ lane must give the same bits wherever it sits in a batch.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 
+from pricing_gym.core.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # Nowhere is writable, so each process compiles for itself.
-        return dispatcher
+def _compile(function: Function, **options: Any) -> Function:
+    options = {"nogil": True, "error_model": "numpy", **options}
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # Nowhere is writable, so each process compiles for itself.
+        dispatcher._cache = KernelCache(function, options)
     return dispatcher
 
 

@@ -95,6 +95,24 @@ def fork_each(keys: Keys, index: int | Keys) -> Keys:
 
 
 @kernel
+def uniform_each(keys: Keys, indices: Keys) -> Floats:
+    """`uniform` for arrays of one length."""
+    values = np.empty(keys.size)
+    for row in range(keys.size):
+        values[row] = uniform(keys[row], indices[row])
+    return values
+
+
+@kernel
+def normal_each(keys: Keys, indices: Keys) -> Floats:
+    """`normal` for arrays of one length."""
+    values = np.empty(keys.size)
+    for row in range(keys.size):
+        values[row] = normal(keys[row], indices[row])
+    return values
+
+
+@kernel
 def uniforms(keys: Keys, count: int) -> Floats:
     """The first `count` uniforms of each key's stream, one row a key."""
     values = np.empty((keys.size, count))

@@ -27,3 +27,9 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name} must be a whole number {span}, got {value!r}")
+
+
+def described(error: BaseException) -> str:
+    """Any error as one line. A user's mistake needs no class name."""
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return " ".join(f"{kind}{error}".split()).rstrip(":")

@@ -1,20 +1,21 @@
 """What a market must provide. Everything else is written once, around this class."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.errors import InputError
 from pricing_gym.core.settings import Settings
+from pricing_gym.core.trace import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
-
 SettingsType = TypeVar("SettingsType", bound=Settings)
+_SHARED_ARRAYS = frozenset({"keys", "period", "profit", "outcomes", "context"})
 
 
 class Entry(NamedTuple):
@@ -28,6 +29,9 @@ class Entry(NamedTuple):
 class Market(ABC, Generic[SettingsType]):
     """A batch of independent lanes of one market.
 
+    A subclass writes `encode`, `decode`, `reset` and `step`, in plain NumPy or in kernels. The rest
+    is optional: `period_ceiling` or `ceiling` gives it a score, and `optimal_actions` an oracle.
+
     A subclass is constructed as `Subclass(settings, lanes)`, cheaply and without compiling. It
     keeps lane state in arrays that are not views of each other, so that copies stay whole.
 
@@ -40,16 +44,22 @@ class Market(ABC, Generic[SettingsType]):
         time_left, if the market has a clock
 
     Attributes:
-        keys: `(lanes,)` the episode's random stream; see `draws`.
+        keys: `(lanes,)` the episode's random stream; see `pricing_gym.kernels`.
         period: `(lanes,)` periods already played in the episode.
         profit: `(sellers, lanes)` the last period's profit, in the paper's unit.
         outcomes: `(sellers, lanes, n)` what else each seller saw in the last period.
         context: `(sellers, lanes, n)` what each seller knows going into the next period.
     """
 
-    settings_class: ClassVar[type[Settings]]
+    settings_class: ClassVar[type[Settings]] = Settings
     #: True if the horizon is a real deadline (`terminated`), False if a cut-off (`truncated`).
-    deadline: ClassVar[bool]
+    deadline: ClassVar[bool] = True
+    #: The markets of one paper share a family, which policies and agents' parts ask for.
+    family: ClassVar[str | None] = None
+    #: The form of its prices, such as "two-part", where a family has several.
+    schedule: str | None = None
+    #: By a policy's name, the options that it takes here unless the user gives others.
+    baseline_options: Mapping[str, Mapping[str, Any]] = {}
     #: True if `ceiling` is an upper bound that no policy need reach.
     ceiling_is_bound: ClassVar[bool] = False
     #: True if the ceiling depends on what rivals posted, and so must be summed during play.
@@ -87,6 +97,28 @@ class Market(ABC, Generic[SettingsType]):
         self.outcomes = np.zeros((sellers, lanes, len(outcomes)), np.float32)
         self.context = np.zeros((sellers, lanes, len(context)), np.float32)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """`self.profit = ...` fills the array, whose shape and type the core's kernels rely on."""
+        if name not in _SHARED_ARRAYS or name not in self.__dict__:
+            return super().__setattr__(name, value)
+        array = self.__dict__[name]
+        try:
+            array[...] = value
+        except ValueError:
+            raise InputError(
+                f"{type(self).__name__}.{name} has shape {array.shape}, got {np.shape(value)}"
+            ) from None
+
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether this market has its own version of an optional method."""
+        return getattr(cls, method) is not getattr(Market, method)
+
+    @classmethod
+    def has_ceiling(cls) -> bool:
+        whole_episodes = cls.defines("ceiling") and not cls.ceiling_follows_play
+        return whole_episodes or cls.defines("period_ceiling")
+
     @abstractmethod
     def encode(self, parameters: Floats) -> Floats:
         """`(n, parameters)` in money to `(n, parameters)` actions. Callers clip the result."""
@@ -107,17 +139,21 @@ class Market(ABC, Generic[SettingsType]):
         `period < horizon`; lanes may be at different periods. The core then advances `period`.
         """
 
-    @abstractmethod
     def hidden(self) -> dict[str, Any]:
         """The drawn parameters in force for the next period, as arrays with lanes first."""
+        return {}
 
-    @abstractmethod
     def period_ceiling(self, actions: Floats) -> Floats:
         """`(lanes,)` seller 0's ceiling for the period that `step(actions)` is about to play."""
+        raise InputError(f"{type(self).__name__} has no period_ceiling")
 
-    @abstractmethod
-    def draw(self, figure: "Figure", trace: "Trace") -> None:
+    def draw(self, figure: "Figure", trace: Trace) -> None:
         """Picture this one-lane market, whose episode so far is `trace`, on an empty figure."""
+        from pricing_gym.core import plotting
+
+        prices, profit = figure.subplots(1, 2)
+        plotting.draw_prices(prices, trace, self.horizon, self.parameter_names)
+        plotting.draw_profit(profit, trace, self.horizon)
 
     def ceiling(self) -> Floats:
         """`(lanes,)` the ceiling of the episodes just reset. It may use the episodes up."""
@@ -131,7 +167,7 @@ class Market(ABC, Generic[SettingsType]):
 
     def optimal_actions(self) -> Floats:
         """`(lanes, parameters)` a fully informed monopolist's actions for the next period."""
-        raise NotImplementedError(f"{type(self).__name__} has no oracle")
+        raise InputError(f"{type(self).__name__} has no oracle")
 
     def best_fixed_action(self) -> Floats | None:
         """The best constant action where theory gives it; None leaves it to a search."""

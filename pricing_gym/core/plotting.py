@@ -1,7 +1,8 @@
 """One look for every picture, drawn without pyplot or any global state."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -10,8 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-if TYPE_CHECKING:
-    from pricing_gym.core.viewer import Trace
+from pricing_gym.core.trace import Trace
 
 #: Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -62,10 +62,24 @@ def pixels(figure: Figure) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def draw_profit(axes: Axes, trace: "Trace", horizon: int, unit: str = "profit") -> None:
+def draw_profit(axes: Axes, trace: Trace, horizon: int, unit: str = "profit") -> None:
     """Seller 0's profit in each period so far, against its ceiling."""
     periods = np.arange(1, len(trace.profit) + 1)
-    axes.plot(periods, trace.ceiling, color=GREY, linestyle="--", label="ceiling")
+    if not np.isnan(trace.ceiling).any():
+        axes.plot(periods, trace.ceiling, color=GREY, linestyle="--", label="ceiling")
     axes.plot(periods, trace.profit[:, 0], color=COLOURS[0], linewidth=1.3, label="profit")
     axes.set(title="Profit", xlabel="period", ylabel=unit, xlim=(0, horizon))
     axes.legend(loc="best")
+
+
+def draw_prices(axes: Axes, trace: Trace, horizon: int, names: Sequence[str]) -> None:
+    """What each seller posted in each period so far. Rivals' lines are dashed."""
+    periods, sellers, _ = trace.parameters.shape
+    for seller in range(sellers):
+        for column, name in enumerate(names):
+            label = f"seller {seller}: {name}" if sellers > 1 else name
+            prices = trace.parameters[:, seller, column]
+            axes.plot(np.arange(1, periods + 1), prices, "--" if seller else "-", label=label)
+    axes.set(title="Prices", xlabel="period", ylabel="price", xlim=(0, horizon))
+    if sellers * len(names) <= len(COLOURS):
+        axes.legend(loc="best")

@@ -1,6 +1,5 @@
-"""The base of the suite's policies, and the adapter that gives any other the same form."""
+"""The base of a batched policy."""
 
-import inspect
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -8,9 +7,9 @@ import numpy as np
 
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
+from pricing_gym.core.base_env import BaseEnv, as_numbers, base_env
 from pricing_gym.core.draws import fork_each
 from pricing_gym.core.errors import InputError, whole_number
-from pricing_gym.core.seat import Seat, as_numbers, checked_actions, seat_of
 from pricing_gym.core.settings import Options
 
 if TYPE_CHECKING:
@@ -31,17 +30,17 @@ class Policy(ABC):
     options_class: ClassVar[type[Options]] = Options
     #: How the leaderboard groups it.
     kind: ClassVar[Literal["paper", "reference", "agent"]] = "paper"
-    #: The folder in `pricing_gym.markets` of the paper that proposes it.
+    #: The `family` of the markets whose paper proposes it.
     paper: ClassVar[str | None] = None
     #: The size of one lane's memory, where that is large enough to call for smaller batches.
     bytes_per_lane = 0
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
-        seat = seat_of(env)
-        self.blueprint = seat._blueprint
-        self.market: Any = seat._market
-        self.seller = seat._seller
-        self.observation_names = seat.observation_names
+        env = base_env(env)
+        self.spec = env.market_spec
+        self.market: Any = env.market
+        self.seller = env.seller
+        self.observation_names = env.observation_names
         self.options: Any = self.options_class.parse(options, "policy option")
         self._seed = whole_number("seed", seed, 0)
         self._episodes = np.zeros(0, np.uint64)
@@ -63,12 +62,12 @@ class Policy(ABC):
         """Begin new episodes in some lanes of a memory."""
         overwrite(memory, lanes, self.start(keys))
 
-    def seated(self, seat: Seat) -> "Policy":
+    def for_env(self, env: BaseEnv) -> "Policy":
         """This policy, ready to play in another environment like the one it was made for."""
-        if seat.observation_names != self.observation_names:
+        if env.observation_names != self.observation_names:
             raise InputError(
-                f"this {type(self).__name__} was made for {self.blueprint.env_id} with other "
-                f"observations than this {seat._blueprint.env_id}; make it with the same settings"
+                f"this {type(self).__name__} was made for {self.spec.env_id} with other "
+                f"observations than this {env.market_spec.env_id}; make it with the same settings"
             )
         return self
 
@@ -119,37 +118,3 @@ def overwrite(memory: Any, lanes: Ints, fresh: Any) -> None:
     else:
         for part, fresh_part in zip(memory, fresh, strict=True):
             overwrite(part, lanes, fresh_part)
-
-
-class Guest(Policy):
-    """Any object with SB3's `predict`, played through `start` and `act`."""
-
-    def __init__(self, env: Any, guest: Any) -> None:
-        super().__init__(env)
-        if not callable(getattr(guest, "predict", None)):
-            raise InputError(f"a policy is a name or an object with predict, got {guest!r:.80}")
-        self.guest = guest
-        accepted = inspect.signature(guest.predict).parameters
-        takes_any = any(one.kind is one.VAR_KEYWORD for one in accepted.values())
-        self._keywords = [
-            name
-            for name in ("state", "episode_start", "deterministic")
-            if takes_any or name in accepted
-        ]
-
-    def start(self, keys: Keys) -> dict[str, Any]:
-        return {"state": None, "episode_start": np.ones(keys.size, bool), "deterministic": True}
-
-    def restart(self, memory: dict[str, Any], lanes: Ints, keys: Keys) -> None:
-        memory["episode_start"][lanes] = True
-
-    def act(self, observations: Floats32, memory: dict[str, Any]) -> Floats:
-        name = f"{type(self.guest).__name__}.predict"
-        keywords = {keyword: memory[keyword] for keyword in self._keywords}
-        answer = self.guest.predict(observations.copy(), **keywords)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"{name} must return (actions, state)")
-        actions, memory["state"] = answer
-        memory["episode_start"] = np.zeros(len(observations), bool)
-        shape = (len(observations), len(self.market.parameter_names))
-        return checked_actions(actions, shape, f"the actions of {name}").astype(np.float64)

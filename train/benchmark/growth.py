@@ -10,7 +10,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_train.benchmark import timing
 from pricing_train.benchmark.stepping import Row
 
@@ -27,7 +27,7 @@ _FIRST_STEP = (
 def scaling(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
     """An episode at ten times the size, against 256 lanes at the defaults"""
     for env_id in env_ids:
-        defaults = {"num_envs": _LANES, **blueprint(env_id).settings.model_dump()}
+        defaults = {"num_envs": _LANES, **market_spec(env_id).settings.model_dump()}
         base_time, base_memory = _episode_cost(env_id, seconds)
         for size in ("num_envs", *(name for name in _SIZES if name in defaults)):
             spent, memory = _episode_cost(env_id, seconds, **{size: 10 * defaults[size]})

@@ -9,8 +9,8 @@ import gymnasium as gym
 import numpy as np
 
 import pricing_gym
-from pricing_gym.core import rollout
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play import rollout
 from pricing_train.benchmark import timing
 from pricing_train.benchmark.timing import LANES, race, rate
 
@@ -55,7 +55,7 @@ def threads(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
 def policies(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
     """The papers' algorithms: microseconds a decision, in batches of 256"""
     for env_id in env_ids:
-        market = blueprint(env_id)
+        market = market_spec(env_id)
         for name in pricing_gym.list_policies(env_id):
             if getattr(pricing_gym.make_policy(name, gym.make(env_id)), "kind", "") != "paper":
                 continue
@@ -68,7 +68,7 @@ def amoeba(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
     """Amoeba playing TwoPartBundle-v0 over parallel chains, on one thread"""
     if "TwoPartBundle-v0" not in env_ids:
         return
-    horizon = blueprint("TwoPartBundle-v0").settings.horizon
+    horizon = market_spec("TwoPartBundle-v0").settings.horizon
 
     def chains() -> int:
         return pricing_gym.evaluate("amoeba", "TwoPartBundle-v0", LANES).returns.size * horizon

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from pricing_gym.core.seat import Seat
+from pricing_gym.core.base_env import BaseEnv
 
 LANES = 4096
 ROUNDS = 3
@@ -40,8 +40,8 @@ def race(
 
 def vector_workload(env: Any) -> Workload:
     """One episode of random actions and its autoreset. Our reset call counts as no step."""
-    ours = isinstance(env.unwrapped, Seat)
-    steps = env.unwrapped._market.horizon if ours else _CARTPOLE_STEPS
+    ours = isinstance(env.unwrapped, BaseEnv)
+    steps = env.unwrapped.market.horizon if ours else _CARTPOLE_STEPS
     actions = _random_actions(env.action_space)
     env.reset(seed=0)
     env.step(next(actions))  # Compiles, or loads the compiled kernels.

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from pricing_gym.core import rollout, seeds
+from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
+from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.policies import as_policy
-from pricing_gym.core.registry import Blueprint, blueprint
-from pricing_gym.core.seat import PolicySeat
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import MarketSpec, market_spec
+from pricing_gym.play import rollout
+from pricing_gym.play.policies import as_policy
+from pricing_gym.play.simulation import Simulation
 from pricing_train.leaderboard.curves import Curves
 from pricing_train.leaderboard.entrants import Player
 from pricing_train.leaderboard.sources import digest, suite_digest
@@ -41,15 +42,15 @@ class Stage:
     suite: str | None
 
     @contextmanager
-    def opened(self) -> Iterator[Blueprint]:
-        market = blueprint(self.env_id, self.settings)
+    def opened(self) -> Iterator[MarketSpec]:
+        spec = market_spec(self.env_id, self.settings)
         if not self.opponents:
-            yield market
+            yield spec
             return
         with ExitStack() as stack:
             pool = [stack.enter_context(opponent.opened()) for opponent in self.opponents]
-            opponent = pool if isinstance(market.settings.opponent, tuple) else pool[0]
-            yield blueprint(self.env_id, {**self.settings, "opponent": opponent})
+            opponent = pool if isinstance(spec.settings.opponent, tuple) else pool[0]
+            yield market_spec(self.env_id, {**self.settings, "opponent": opponent})
 
 
 @dataclass
@@ -62,35 +63,35 @@ class Cell(ABC):
         return digest(type(self).__name__, self.stage.key, [one.key for one in self.players])
 
     @abstractmethod
-    def play(self, market: Blueprint, episode_seeds: range) -> Json: ...
+    def play(self, spec: MarketSpec, episode_seeds: range) -> Json: ...
 
 
 def play_cell(cell: Cell) -> Json:
     if cell.stage.suite not in (None, suite_digest()):
         raise InputError(OTHER_VERSIONS)
-    with cell.stage.opened() as market:
-        return cell.play(market, seeds.LEADERBOARD_SEEDS[: cell.stage.episodes])
+    with cell.stage.opened() as spec:
+        return cell.play(spec, seeds.LEADERBOARD_SEEDS[: cell.stage.episodes])
 
 
 class Ceilings(Cell):
     """The ceiling of each episode."""
 
-    def play(self, market: Blueprint, episode_seeds: range) -> Json:
-        return {"ceilings": _finite("ceiling", rollout.ceilings(market, episode_seeds))}
+    def play(self, spec: MarketSpec, episode_seeds: range) -> Json:
+        return {"ceilings": _finite("ceiling", rollout.ceilings(spec, episode_seeds))}
 
 
 class Episodes(Cell):
     """One player's return in each episode."""
 
-    def play(self, market: Blueprint, episode_seeds: range) -> Json:
-        unplayed = market.build()
+    def play(self, spec: MarketSpec, episode_seeds: range) -> Json:
+        unplayed = spec.build()
         follows_play = unplayed.ceiling_follows_play
         returns, ceilings = np.zeros((2, len(episode_seeds)))
         curves = Curves(unplayed)
         seconds, decisions = 0.0, 0
         with self.players[0].opened() as policy:
             _seed_global_generators(episode_seeds[0])
-            for period in rollout.play(policy, market, episode_seeds, track_ceiling=follows_play):
+            for period in rollout.play(policy, spec, episode_seeds, track_ceiling=follows_play):
                 simulation = period.simulation
                 returns[period.episodes] += simulation.market.profit[0]
                 ceilings[period.episodes] += simulation.period_ceiling
@@ -109,10 +110,10 @@ class Episodes(Cell):
 class Duel(Cell):
     """The first player as seller 0, and the second as every other seller."""
 
-    def play(self, market: Blueprint, episode_seeds: range) -> Json:
+    def play(self, spec: MarketSpec, episode_seeds: range) -> Json:
         episode_seeds = episode_seeds[:MOST_DUEL_EPISODES]
-        batches = rollout.batches(market, len(episode_seeds))
-        returns = np.hstack([self._returns(market, episode_seeds[batch]) for batch in batches])
+        batches = rollout.batches(spec, len(episode_seeds))
+        returns = np.hstack([self._returns(spec, episode_seeds[batch]) for batch in batches])
         own, rival = returns[0], returns[1:].mean(axis=0)
         return {
             "mean_return": float(own.mean()),
@@ -120,8 +121,8 @@ class Duel(Cell):
             "wins": float((np.sign(own - rival).mean() + 1) / 2),  # A tie is half a win.
         }
 
-    def _returns(self, market: Blueprint, episode_seeds: range) -> Floats:
-        simulation = Simulation(market, len(episode_seeds), rivals=False)
+    def _returns(self, spec: MarketSpec, episode_seeds: range) -> Floats:
+        simulation = Simulation(spec, len(episode_seeds), rivals=False)
         simulation.seed(episode_seeds)
         simulation.reset()
         returns = np.zeros_like(simulation.market.profit)
@@ -129,9 +130,9 @@ class Duel(Cell):
             sellers = []
             for seller in range(simulation.market.sellers):
                 player = stack.enter_context(self.players[min(seller, 1)].opened())
-                seat, seed = PolicySeat(market, seller), episode_seeds[0] + seller
+                env, seed = PolicyEnv(spec, seller), episode_seeds[0] + seller
                 _seed_global_generators(seed)
-                policy = as_policy(player, seat, seed)
+                policy = as_policy(player, env, seed)
                 keys = seeds.policy_keys(simulation.episode_keys, seller)
                 sellers.append((policy, policy.start(keys)))
             while simulation.periods_left:

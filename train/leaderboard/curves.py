@@ -7,8 +7,8 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Market
-from pricing_gym.core.rollout import Period
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.play.rollout import Period
+from pricing_gym.play.simulation import Simulation
 
 _MOST_POINTS = 200
 _MOST_PARAMETERS = 5
@@ -80,7 +80,7 @@ class Curves:
 
 def _before_play(simulation: Simulation) -> Market[Any]:
     """The same episodes at their start: a shock may have come by the end of the first period."""
-    twin = Simulation(simulation.blueprint, simulation.market.lanes, rivals=False)
+    twin = Simulation(simulation.spec, simulation.market.lanes, rivals=False)
     twin.episode_keys[:] = simulation.episode_keys
     twin.rewind(twin.all_lanes)
     return twin.market

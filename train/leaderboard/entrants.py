@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from pricing_baselines.agents.agent import Agent
+from pricing_gym.core.base_env import BaseEnv, PolicyEnv
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.policies import GROUP, make_policy, policy_factory, policy_names
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.seat import PolicySeat, Seat
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.play.policies import GROUP, make_policy, policy_factory, policy_names
 from pricing_train.leaderboard.sources import Source, digest, module_digest, own_source
 
 AGENT = "ppo"
@@ -54,7 +54,7 @@ class StoredAgent(Player):
             path = Path(folder, f"agent{self.suffix}")
             path.write_bytes(self.content)
             if self.suffix == ".zip":  # The user named it, so in a duel it may be the rival.
-                yield _as_class(lambda seat, seed: make_policy(path, PolicySeat(seat._blueprint)))
+                yield _as_class(lambda env, seed: make_policy(path, PolicyEnv(env.market_spec)))
             else:
                 yield path
 
@@ -83,7 +83,7 @@ class Entrant:
     name: str
     kind: str
     #: One player for each training seed. It raises `InputError` for a market that does not fit.
-    players: Callable[[Blueprint], list[Player]]
+    players: Callable[[MarketSpec], list[Player]]
     #: Report the median training seed and not the first: in a sweep, none was chosen beforehand.
     median_run: bool = False
 
@@ -114,9 +114,9 @@ def named_or_stored(text: str) -> Entrant:
     return Entrant(text, kind, functools.partial(_if_it_fits, factory, player))
 
 
-def _if_it_fits(factory: Any, player: Player, market: Blueprint) -> list[Player]:
+def _if_it_fits(factory: Any, player: Player, spec: MarketSpec) -> list[Player]:
     try:
-        reason = factory.misfit(market.build()) if hasattr(factory, "misfit") else None
+        reason = factory.misfit(spec.build()) if hasattr(factory, "misfit") else None
     except Exception as error:
         reason = f"its misfit raised {type(error).__name__}: {error}"
     if reason:
@@ -124,8 +124,8 @@ def _if_it_fits(factory: Any, player: Player, market: Blueprint) -> list[Player]
     return [player]
 
 
-def _agents(path: str | None, market: Blueprint) -> list[Player]:
-    files = Agent.stored_files(market.build(), path)
+def _agents(path: str | None, spec: MarketSpec) -> list[Player]:
+    files = Agent.stored_files(spec.build(), path)
     contents = [(file.suffix.lower(), file.read_bytes()) for file in files]
     return [StoredAgent(digest(content), suffix, content) for suffix, content in contents]
 
@@ -153,17 +153,17 @@ def _imported(text: str, travels: bool) -> Entrant:
     return Entrant(text, "user", functools.partial(_if_it_fits, factory, player))
 
 
-def _as_class(make: Callable[[Seat, int], Any]) -> type:
+def _as_class(make: Callable[[BaseEnv, int], Any]) -> type:
     """`as_policy` calls a class, anew for each batch. This one's seat shows no hidden state."""
 
     class Made:
-        def __new__(cls, env: Seat, seed: int) -> Any:
-            return make(PolicySeat(env._blueprint, env._seller), seed)
+        def __new__(cls, env: BaseEnv, seed: int) -> Any:
+            return make(PolicyEnv(env.market_spec, env.seller), seed)
 
     return Made
 
 
-def _construct(factory: Any, seat: Seat, seed: int) -> Any:
+def _construct(factory: Any, env: BaseEnv, seed: int) -> Any:
     """Call `factory(env, seed=seed)`, less whichever of the two it does not ask for."""
     if hasattr(factory, "predict") and not isinstance(factory, type):
         return factory
@@ -174,5 +174,5 @@ def _construct(factory: Any, seat: Seat, seed: int) -> Any:
     if first is not None and first.kind not in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
         required = first.default is first.empty and first.name != "seed"
         if required or first.name == "env":
-            return factory(seat, **keywords)
-    return factory(**keywords, **({"env": seat} if "env" in parameters else {}))
+            return factory(env, **keywords)
+    return factory(**keywords, **({"env": env} if "env" in parameters else {}))

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.policies import make_policy, policy_names
-from pricing_gym.core.registry import Blueprint, env_ids
-from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.registry import MarketSpec, env_ids
+from pricing_gym.play.policies import make_policy, policy_names
 from pricing_train.leaderboard.cells import Ceilings, Cell, Duel, Episodes, Stage
 from pricing_train.leaderboard.entrants import AGENT, Entrant, Player, entrant, named_or_stored
 from pricing_train.leaderboard.sources import digest, module_digest, suite_digest
@@ -86,12 +86,12 @@ def _installed() -> Iterator[Entrant]:
 
 
 def _contest(task: Task, entrants: Sequence[Entrant], travels: bool) -> Contest:
-    blueprint = task.blueprint()
-    market, stage = blueprint.build(), _stage(task, travels)
+    spec = task.spec()
+    market, stage = spec.build(), _stage(task, travels)
     players, skipped = {}, {}
     for one in entrants:
         try:
-            players[one.name] = one.players(blueprint)
+            players[one.name] = one.players(spec)
         except InputError as error:
             skipped[one.name] = str(error)
     rivals = list(players) if market.sellers > 1 else []
@@ -106,26 +106,26 @@ def _contest(task: Task, entrants: Sequence[Entrant], travels: bool) -> Contest:
 
 
 def _stage(task: Task, travels: bool) -> Stage:
-    blueprint = task.blueprint()
-    market = blueprint.build()
+    spec = task.spec()
+    market = spec.build()
     try:
-        opponents = _opponents(blueprint) if market.sellers > 1 else []
+        opponents = _opponents(spec) if market.sellers > 1 else []
     except InputError as error:
         raise InputError(f"the opponent in {task.name} cannot play: {error}") from None
     code = suite_digest(), module_digest(type(market).__module__)
-    content = task.env_id, blueprint.settings.fingerprint(), task.episodes
+    content = task.env_id, spec.settings.fingerprint(), task.episodes
     key = digest(code, content, [opponent.key for opponent in opponents])
     suite = suite_digest() if travels else None
     return Stage(key, task.env_id, task.settings, task.episodes, opponents, suite)
 
 
-def _opponents(blueprint: Blueprint) -> list[Player]:
+def _opponents(spec: MarketSpec) -> list[Player]:
     """As in `Rivals`, an opponent is made for the market with the default opponent."""
-    settings = blueprint.settings
+    settings = spec.settings
     default = {"opponent": type(settings).model_fields["opponent"].default}
-    theirs = blueprint._replace(settings=settings.model_copy(update=default))
+    theirs = spec._replace(settings=settings.model_copy(update=default))
     for name in settings.opponents:
         if name not in policy_names():
             # A rival's seat refuses a .zip, which can run code, and anyone may have written a task.
-            make_policy(name, PolicySeat(theirs, seller=1))
+            make_policy(name, PolicyEnv(theirs, seller=1))
     return [named_or_stored(name).players(theirs)[0] for name in settings.opponents]

@@ -40,9 +40,9 @@ def gather(contests: Sequence[Contest], outcomes: Outcomes) -> Json:
 
 
 def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
-    blueprint = contest.task.blueprint()
-    market = blueprint.build()
-    settings = blueprint.settings.model_dump(mode="json")
+    spec = contest.task.spec()
+    market = spec.build()
+    settings = spec.settings.model_dump(mode="json")
     # Where the ceiling follows the play, that of `best-fixed` serves every policy's score. Against
     # its own ceiling a policy could gain by starting a price war, which lowers the ceiling.
     yardstick = outcomes[(contest.ceilings or contest.episodes[BEST_FIXED][0]).key]
@@ -67,7 +67,7 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
         note = "" if scores else "No scores: the ceiling is not measurably above best-fixed."
     return {
         "task": contest.task.name,
-        "env_id": blueprint.env_id,
+        "env_id": spec.env_id,
         "settings": settings,
         "changed_settings": {name: settings[name] for name in contest.task.settings},
         "episodes": contest.task.episodes,

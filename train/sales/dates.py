@@ -14,8 +14,8 @@ from dateutil import parser
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
-from pricing_train.sales.cells import Column
 from pricing_train.sales.request import DateOrder
+from pricing_train.sales.values import Column
 from pricing_train.sales.wording import plain, quoted
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)

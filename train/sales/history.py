@@ -9,12 +9,12 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.errors import InputError
-from pricing_train.sales.cells import Cells, Column, gather
 from pricing_train.sales.columns import Columns, find_columns, may_be_money
 from pricing_train.sales.dates import read_dates
 from pricing_train.sales.numerals import Numerals
+from pricing_train.sales.reading import Table, open_table
 from pricing_train.sales.request import Request
-from pricing_train.sales.tables import Table, open_table
+from pricing_train.sales.values import Cells, Column, gather
 from pricing_train.sales.wording import counted, listed, plain, quoted
 
 MAX_LEVELS = 60  #: Of a covariate that holds words.

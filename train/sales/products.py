@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_train.sales.history import History, Sales, read_sales
 from pricing_train.sales.regression import Curve, HeldOut, hold_out, regress
 from pricing_train.sales.request import Request
@@ -103,7 +103,7 @@ def _product(history: History, request: Request) -> Product:
         raise InputError("--price-range must start above zero under the log-linear model")
     product = Product(history, curve, hold_out(history, request.model), request.cost, (low, high))
     try:
-        blueprint(product.env_id, product.settings()).build()
+        market_spec(product.env_id, product.settings()).build()
     except InputError as error:
         raise InputError(f"the fitted curve makes no market: {error}") from None
     return product

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.arrays import Floats32, Ints
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import Blueprint
+from pricing_gym.core.registry import MarketSpec
 from pricing_train.training.vec_env import PricingVecEnv
 
 _NO_INFO: Mapping[str, Any] = {}
@@ -30,20 +30,20 @@ class AgentEnv(PricingVecEnv):
         parts_seconds: processor time spent in features, action form and training reward.
     """
 
-    def __init__(self, blueprint: Blueprint, lanes: int, assembly: Assembly, stagger: int) -> None:
-        super().__init__(blueprint, lanes)
+    def __init__(self, spec: MarketSpec, lanes: int, assembly: Assembly, stagger: int) -> None:
+        super().__init__(spec, lanes)
         self._assembly = assembly
         self._simulation.track_ceiling = any(term.needs_ceiling for term in assembly.rewards)
         self.observation_space = Box(-np.inf, np.inf, (assembly.count_inputs(),), np.float32)
         self.action_space = Box(-1.0, 1.0, (assembly.form.size,), np.float32)
         self._stagger = stagger
-        self._groups = min(math.ceil(self._market.horizon / stagger), lanes)
+        self._groups = min(math.ceil(self.market.horizon / stagger), lanes)
         self.market_seconds = self.parts_seconds = 0.0
 
     def reset(self) -> Floats32:
         observations = super().reset()
         self._memory = self._assembly.start(observations)
-        lanes, horizon = np.arange(self.num_envs), self._market.horizon
+        lanes, horizon = np.arange(self.num_envs), self.market.horizon
         cuts = (lanes % self._groups + 1) * horizon // self._groups
         self._cuts = {cut: lanes[cuts == cut] for cut in set(cuts.tolist()) - {horizon}}
         self._steps = 0

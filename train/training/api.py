@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pricing_baselines.agents.sb3_zip import NEEDS_TRAIN_EXTRA
 from pricing_gym.core.errors import InputError, whole_number
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_train.tasks import load_task
 from pricing_train.training.config import load_config
 from pricing_train.training.progress import progress_bar
@@ -49,7 +49,9 @@ def make_vec_env(
     require_train_extra("make_vec_env")
     from pricing_train.training.vec_env import PricingVecEnv
 
-    env = PricingVecEnv(blueprint(env_id, {**(env_kwargs or {}), **settings}), n_envs, render_mode)
+    env = PricingVecEnv(
+        market_spec(env_id, {**(env_kwargs or {}), **settings}), n_envs, render_mode
+    )
     if seed is not None:
         env.seed(seed)
     return env

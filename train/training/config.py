@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.policies import policy_names
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
+from pricing_gym.play.policies import policy_names
 from pricing_train.tasks import FROZEN, Task, frozen_task_names, load_task
 from pricing_train.yaml_files import plain_key, read_yaml
 
@@ -98,7 +98,7 @@ def load_config(
 def _packaged(task: Task, algo: str) -> dict[str, Any]:
     """The config of the frozen task with these very settings, or else that of the id."""
     variants = [name for name in frozen_task_names() if name.startswith(f"{task.env_id}-")]
-    same = [name for name in variants if load_task(name).blueprint() == task.blueprint()]
+    same = [name for name in variants if load_task(name).spec() == task.spec()]
     named = [task.name] if task.name in variants else []
     for name in [*same, *named, task.env_id]:
         if (FOLDER / algo / f"{name}.yaml").exists():

@@ -46,12 +46,12 @@ class Job(NamedTuple):
         """The task, with its opponents where this machine can find them."""
         if not self.copies:
             return self.task
-        opponents = self.task.blueprint().settings.opponents
+        opponents = self.task.spec().settings.opponents
         pool = {"opponent": [self.copies.get(name, name) for name in opponents]}
         return self.task.model_copy(update={"settings": self.task.settings | pool})
 
     def identity(self) -> dict[str, Any]:
-        settings = self.task.blueprint().settings
+        settings = self.task.spec().settings
         if settings.fingerprint() is None:
             raise InputError("a run must record its opponents: give names or run folders")
         content = {

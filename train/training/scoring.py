@@ -5,8 +5,7 @@ from typing import Any
 
 import pricing_gym
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.policies import policy_factory
-from pricing_gym.core.registry import market_class
+from pricing_gym.play.policies import policy_factory
 from pricing_train.tasks import Task
 from pricing_train.training.config import Baseline, Config
 
@@ -15,12 +14,11 @@ BEST_FIXED = "best-fixed"
 
 def baselines_of(task: Task, config: Config) -> dict[str, Baseline]:
     """`best-fixed`, the algorithms of the market's own paper, and any that the config adds."""
-    module = market_class(task.env_id).__module__
+    family = task.spec().market_class.family
     names = [
         name
         for name in pricing_gym.list_policies(task.env_id, **task.settings)
-        if getattr(factory := policy_factory(name), "kind", None) == "paper"
-        and module.startswith(f"pricing_gym.markets.{factory.paper}.")
+        if family is not None and getattr(policy_factory(name), "paper", None) == family
     ]
     return {name: Baseline(policy=name) for name in [BEST_FIXED, *names]} | config.compare
 

@@ -68,7 +68,7 @@ def measure(job: Job, runs: list[Run]) -> dict[str, Any]:
         **{key: first[key] for key in ("task", "env_id", "settings", "versions", "config")},
         "reward_reads_hidden": first["reward_reads_hidden"],
         "episodes": len(seeds),
-        "horizon": task.blueprint().build().horizon,
+        "horizon": task.spec().build().horizon,
         "ceiling": float(played[median].ceilings.mean()),
         "median_seed": runs[median].record["seed"],
         "runs": [

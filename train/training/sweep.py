@@ -10,7 +10,7 @@ from rich.console import Console
 
 from pricing_baselines.agents.stored import export_file
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.policies import policy_names
+from pricing_gym.play.policies import policy_names
 from pricing_train import cluster
 from pricing_train.training.api import execute
 from pricing_train.training.config import SELF
@@ -59,7 +59,7 @@ def _errand(job: Job, run: Run) -> tuple[Job, cluster.Parcel, cluster.Parcel]:
         folder = cluster.pack(run.folder)
     named = [
         *job.config.opponents,
-        *getattr(job.task.blueprint().settings, "opponents", ()),
+        *getattr(job.task.spec().settings, "opponents", ()),
     ]
     stored = {name for name in named if name not in (SELF, *policy_names()) and Path(name).exists()}
     return job, folder, {name: export_file(name).read_bytes() for name in stored}

@@ -13,8 +13,8 @@ import typer
 
 from pricing_baselines.agents import shipped
 from pricing_gym.core.storage import write_text
+from pricing_train.training.comparisons import rows_of
 from pricing_train.training.scoring import BEST_FIXED
-from pricing_train.training.yardsticks import rows_of
 
 _GENERATED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 Record = Mapping[str, Any]

@@ -20,9 +20,9 @@ from pricing_baselines.agents.stored import (
     write_archive,
 )
 from pricing_baselines.references.best_fixed import best_fixed_action
+from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import Blueprint, blueprint
-from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.registry import MarketSpec, market_spec
 from pricing_gym.core.seeds import TUNING_SEEDS
 from pricing_train.training import snapshot
 from pricing_train.training.agent_env import AgentEnv
@@ -50,7 +50,7 @@ class Trainer:
         self.job, config = job, job.config
         hyperparameters = checked_hyperparameters(job.algo, config)
         self._task = task = job.local_task()
-        self._seat = PolicySeat(task.blueprint())
+        self._task_env = PolicyEnv(task.spec())
         market = self._training_market()
         parts = config.features, config.action, config.reward
         assembly = Assembly(market.build(), self._start(), *parts)
@@ -59,14 +59,14 @@ class Trainer:
             settings=job.identity()["settings"],
             algo=job.algo,
             seed=job.seed,
-            observation_names=self._seat.observation_names,
+            observation_names=self._task_env.observation_names,
             start=tuple(assembly.setup.start.tolist()),
             features=spelled_out(assembly.features),
             action=spelled_out([assembly.form]),
         )
         self._reads_hidden = any(term.reads_hidden for term in assembly.rewards)
         # They play nothing until `learn` has given them weights.
-        self._selves = [Agent.blank(self._seat) for name in config.opponents if name == SELF]
+        self._selves = [Agent.blank(self._task_env) for name in config.opponents if name == SELF]
         self.env = AgentEnv(
             self._with_opponents(market), config.lanes, assembly, hyperparameters.n_steps
         )
@@ -75,7 +75,9 @@ class Trainer:
         )
         self.model = build_model(job.algo, config, scaled, job.seed)
 
-        episodes = max(config.curve_periods // self._seat._market.horizon, _FEWEST_CURVE_EPISODES)
+        episodes = max(
+            config.curve_periods // self._task_env.market.horizon, _FEWEST_CURVE_EPISODES
+        )
         self._curve_seeds = _CURVE_SEEDS[:episodes]
         self._baselines = {
             name: float(returns_of(one.policy, task, self._curve_seeds, one.options).mean())
@@ -120,25 +122,25 @@ class Trainer:
     def _start(self) -> Any:
         start = self.job.config.start
         if start == "best-fixed":
-            return best_fixed_action(self._seat._blueprint)
-        return np.zeros(len(self._seat._market.parameter_names)) if start == "zero" else start
+            return best_fixed_action(self._task_env.market_spec)
+        return np.zeros(len(self._task_env.market.parameter_names)) if start == "zero" else start
 
-    def _training_market(self) -> Blueprint:
+    def _training_market(self) -> MarketSpec:
         task, config = self._task, self.job.config
-        market = blueprint(task.env_id, task.settings | config.settings)
-        if PolicySeat(market).observation_names != self._seat.observation_names:
+        market = market_spec(task.env_id, task.settings | config.settings)
+        if PolicyEnv(market).observation_names != self._task_env.observation_names:
             raise InputError("the config's settings must leave the task's observations as they are")
-        if config.opponents and self._seat._market.sellers == 1:
+        if config.opponents and self._task_env.market.sellers == 1:
             raise InputError(f"{task.env_id} has one seller, so there is no opponent to choose")
         return market
 
-    def _with_opponents(self, market: Blueprint) -> Blueprint:
+    def _with_opponents(self, market: MarketSpec) -> MarketSpec:
         selves = iter(self._selves)
         named = [self.job.copies.get(name, name) for name in self.job.config.opponents]
         pool = tuple(next(selves) if name == SELF else name for name in named)
         if not pool:
             return market
-        return market._replace(settings=market.settings.model_copy(update={"opponent": pool}))
+        return market.with_settings(opponent=pool)
 
     def _refresh_selves(self) -> None:
         """The first `self` is the latest checkpoint, and each other a random one."""
@@ -168,7 +170,9 @@ class Trainer:
         except InputError:
             raise InputError("training diverged; try a lower learning_rate") from None
         export.write(self._checkpoint_file(done))
-        returns = returns_of(Agent.blank(self._seat).adopt(export), self._task, self._curve_seeds)
+        returns = returns_of(
+            Agent.blank(self._task_env).adopt(export), self._task, self._curve_seeds
+        )
         self._curve.append({"steps": done, "mean_return": float(returns.mean())})
         self.model.logger.record("eval/mean_return", self._curve[-1]["mean_return"])
         for name, value in self._baselines.items():

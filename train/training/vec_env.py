@@ -7,15 +7,15 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
 from pricing_gym.core.errors import InputError, whole_number
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
+from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.seeds import consecutive
-from pricing_gym.core.simulation import Simulation
-from pricing_gym.core.viewer import Viewer
+from pricing_gym.envs.viewer import Viewer
+from pricing_gym.play.simulation import Simulation
 
 
-class PricingVecEnv(Seat, VecEnv):
+class PricingVecEnv(BaseEnv, VecEnv):
     """What `make_vec_env` returns. It behaves as SB3's `DummyVecEnv` of single environments does.
 
     A finished lane's info also has `episode`, which SB3 logs as it would a `Monitor`'s.
@@ -23,13 +23,13 @@ class PricingVecEnv(Seat, VecEnv):
 
     _batched = True
 
-    def __init__(self, blueprint: Blueprint, n_envs: int, render_mode: str | None = None) -> None:
-        Seat.__init__(self, blueprint)
+    def __init__(self, spec: MarketSpec, n_envs: int, render_mode: str | None = None) -> None:
+        BaseEnv.__init__(self, spec)
         self.num_envs = lanes = whole_number("n_envs", n_envs, 1)
         self.render_mode = checked_render_mode(render_mode)
-        self._simulation = Simulation(blueprint, lanes, replay=render_mode is not None)
+        self._simulation = Simulation(spec, lanes, replay=render_mode is not None)
         self._simulations = (self._simulation,)
-        VecEnv.__init__(self, lanes, *self._spaces())
+        VecEnv.__init__(self, lanes, *self.make_spaces())
         self.metadata["render_fps"] = METADATA["render_fps"]
         self._returns = np.zeros(lanes)
         self._viewer = Viewer()

@@ -17,7 +17,7 @@ from pricing_gym.markets.bundles.valuations import marginal_values
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
 
 #: So many evenly spaced consumers stand for the whole distribution.
 _TYPICAL_CONSUMERS = 8192

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.plotting import COLOURS, GREY, draw_profit
-from pricing_gym.core.viewer import Trace
+from pricing_gym.core.trace import Trace
 from pricing_gym.markets.bundles.market import BundleMarket
 from pricing_gym.markets.bundles.valuations import marginal_values
 

@@ -14,7 +14,7 @@ from pricing_gym.markets.demand.regression import LEVEL, SLOPE, Covariates, Pric
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
 
 #: The reward scale is raised until the worst price in the range loses at most about this much.
 _WORST_REWARD = 10.0

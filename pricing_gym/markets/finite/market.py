@@ -13,7 +13,7 @@ from pricing_gym.markets.finite.valuations import CURVES, SPREADS, mean_valuatio
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
 
 
 class FiniteMonopoly(Market[FiniteSettings]):

@@ -12,7 +12,7 @@ from pricing_gym.markets.finite import bound
 from pricing_gym.markets.finite.valuations import CURVES
 
 if TYPE_CHECKING:
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
     from pricing_gym.markets.finite.market import FiniteMonopoly
 
 #: Black is the valuation curve's.

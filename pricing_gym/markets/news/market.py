@@ -12,7 +12,7 @@ from pricing_gym.markets.news.settings import NewsSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
 
 #: The first price can reach this multiple of the highest value, however high that is.
 _PRICE_HEADROOM = 1.5

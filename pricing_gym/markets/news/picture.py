@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.plotting import COLOURS, GREY, draw_profit
-from pricing_gym.core.viewer import Trace
+from pricing_gym.core.trace import Trace
 from pricing_gym.markets.news.optimum import LONGEST_DELAY, flat_optimum
 from pricing_gym.markets.news.schedule import STEPS, prices_of
 

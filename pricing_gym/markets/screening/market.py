@@ -16,7 +16,7 @@ from pricing_gym.markets.screening.settings import ScreeningSettings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from pricing_gym.core.viewer import Trace
+    from pricing_gym.core.trace import Trace
 
 
 class Screening(Market[ScreeningSettings]):

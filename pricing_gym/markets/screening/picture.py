@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.viewer import Trace
+from pricing_gym.core.trace import Trace
 from pricing_gym.markets.screening.buyers import Buyers
 from pricing_gym.markets.screening.offers import ABSENT
 from pricing_gym.markets.screening.optimum import second_best

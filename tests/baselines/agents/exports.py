@@ -5,7 +5,7 @@ import numpy as np
 from pricing_baselines.agents.assembly import Assembly, spelled_out
 from pricing_baselines.agents.network import Architecture, Network
 from pricing_baselines.agents.stored import Design, Export
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 
 SHORT = {"horizon": 14, "shock_interval": 5}
 ALL_FEATURES = {"observation": None, "history": None, "best": None, "clock": None}
@@ -25,7 +25,7 @@ def random_network(inputs, outputs, lstm=0, seed=0):
 
 
 def random_export(env_id, settings, action=None, lstm=0):
-    market = blueprint(env_id, settings).build()
+    market = market_spec(env_id, settings).build()
     start = (0.0,) * len(market.parameter_names)
     assembly = Assembly(market, start, ALL_FEATURES, action or {"absolute": None})
     design = Design(

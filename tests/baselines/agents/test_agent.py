@@ -11,7 +11,7 @@ from pricing_baselines.agents import shipped
 from pricing_baselines.agents.network import Architecture, Network
 from pricing_baselines.agents.stored import read_archive, write_archive
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from tests.baselines.agents.exports import SHORT, random_export
 
 ID = "TwoPartBundle-v0"
@@ -136,7 +136,7 @@ def test_ppo_says_when_no_shipped_agent_fits():
 def test_a_shipped_agent_still_plays_as_recorded(task):
     agent = SHIPPED[task]
     env_id, settings = agent.record["env_id"], agent.record["settings"]
-    assert shipped.find(blueprint(env_id, settings).build()) == agent
+    assert shipped.find(market_spec(env_id, settings).build()) == agent
     for run in agent.record["runs"]:
         policy = "ppo" if run["seed"] == agent.record["median_seed"] else agent.export(run["seed"])
         played = pricing_gym.evaluate(policy, env_id, len(run["first_returns"]), 0, settings)

@@ -4,8 +4,8 @@ import pytest
 import pricing_gym
 from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.simulation import Simulation
 from tests.baselines.agents.exports import SHORT
 
 LANES = 5
@@ -13,7 +13,7 @@ LANES = 5
 
 def play(env_id, settings, features, action, reward=None, start=-0.2):
     """Random outputs for an episode. Each entry is `(periods, lanes, ...)`."""
-    simulation = Simulation(blueprint(env_id, settings), LANES)
+    simulation = Simulation(market_spec(env_id, settings), LANES)
     market = simulation.market
     assembly = Assembly(market, [start] * len(market.parameter_names), features, action, reward)
     simulation.track_ceiling = any(term.needs_ceiling for term in assembly.rewards)
@@ -149,4 +149,4 @@ def test_terms_of_the_reward_add_up():
 )
 def test_a_wrong_part_is_named(features, action, message):
     with pytest.raises(InputError, match=message):
-        Assembly(blueprint("TwoPartBundle-v0").build(), [0, 0], features, action)
+        Assembly(market_spec("TwoPartBundle-v0").build(), [0, 0], features, action)

@@ -3,8 +3,8 @@ import pytest
 
 from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.simulation import Simulation
 
 
 def assemble(plan):
@@ -15,7 +15,7 @@ def assemble(plan):
 
 def play(outputs_at, periods, **settings):
     """After each period: the simulation, and the brackets."""
-    plan = blueprint("NonlinearBundle-v0", {"observe": "sales", **settings})
+    plan = market_spec("NonlinearBundle-v0", {"observe": "sales", **settings})
     assembly, simulation = assemble(plan), Simulation(plan, 30)
     simulation.track_ceiling = True
     simulation.seed(range(30))
@@ -59,4 +59,4 @@ def test_bisecting_and_then_playing_safe_earns_nearly_the_optimum():
 )
 def test_an_unsuitable_market_is_refused(env_id, settings, need):
     with pytest.raises(InputError, match=need):
-        assemble(blueprint(env_id, settings))
+        assemble(market_spec(env_id, settings))

@@ -11,8 +11,8 @@ from pricing_baselines.bundles.chains import Chain, recovery_curve, recovery_cur
 from pricing_baselines.bundles.reproduce import reproduce
 from pricing_baselines.report import Report
 from pricing_gym.core import plotting
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.rollout import play
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.rollout import play
 
 #: Table 2 at N = 100 for C = 1, 10, 100 and ∞, from a separate implementation of the optima.
 EXACT_TABLE_2 = {
@@ -31,7 +31,7 @@ def fewer_landscapes(monkeypatch):
 
 @pytest.mark.parametrize("schedule", paper.SCHEDULES)
 def test_a_chain_earns_what_amoeba_earns_through_the_environment(schedule):
-    plan = blueprint(f"{schedule}Bundle-v0", {"shock_interval": 500, "horizon": 2000})
+    plan = market_spec(f"{schedule}Bundle-v0", {"shock_interval": 500, "horizon": 2000})
     periods = play("amoeba", plan, [7], {"phi": 0.4})
     profits = np.array([period.simulation.market.profit.item() for period in periods])
     curve = recovery_curve(Chain(schedule, 10, 500, 4, {"phi": 0.4}, seed=7))

@@ -5,8 +5,8 @@ import pricing_gym
 from pricing_baselines.agents.assembly import Assembly
 from pricing_baselines.demand.costs import costs_at
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.simulation import Simulation
 from tests.pricing_gym.demand.reference import IDS, MILLIONS, in_other_units
 
 LINEAR, MULTI_PRODUCT, DRIFTING, LOG_LINEAR, OLIGOPOLY = IDS
@@ -14,8 +14,8 @@ LINEAR, MULTI_PRODUCT, DRIFTING, LOG_LINEAR, OLIGOPOLY = IDS
 
 def periods(env_id, outputs, action=None, reward="expected_regret", lanes=30, **settings):
     """Play constant outputs, and yield the simulation, memory, inputs and reward of each period."""
-    simulation = Simulation(blueprint(env_id, settings), lanes)
-    market = simulation.blueprint.build()
+    simulation = Simulation(market_spec(env_id, settings), lanes)
+    market = simulation.spec.build()
     parts = {"posterior": None}, action or {"experiment": None}, {reward: None}
     assembly = Assembly(market, np.zeros(market.products), *parts)
     simulation.track_ceiling = True

@@ -15,7 +15,7 @@ exact = np.vectorize(Fraction, otypes=[object])
 def play(env_id, actions, seed=0, **market):
     """The belief after these actions, and each period's named observation and profit."""
     env = gym.make(env_id, **market).unwrapped
-    posterior = Posterior(env._market)
+    posterior = Posterior(env.market)
     belief, periods = posterior.start(1), []
     posterior.update(belief, env.reset(seed=seed)[0][None])
     for action in actions:
@@ -77,7 +77,7 @@ def test_every_market_equals_conditioning_one_joint_gaussian(env_id, seed):
     products = 10 if env_id == IDS[1] else 1
     actions = np.random.default_rng(seed).uniform(-0.5, 0.5, (9, products))
     env, belief, periods = play(env_id, actions, seed, covariates=2)
-    market = env._market
+    market = env.market
 
     def newest(*stems):
         names = [name for name in env.observation_names if name.endswith("[-1]")]
@@ -107,7 +107,7 @@ def test_profit_alone_teaches_as_much_as_sales(env_id):
 
 def test_profit_at_cost_teaches_nothing():
     env, belief, _ = play(IDS[0], [-0.5], observe="profit", cost=0.25)
-    np.testing.assert_array_equal(belief.mean[0], env._market.prior.mean)
+    np.testing.assert_array_equal(belief.mean[0], env.market.prior.mean)
 
 
 def test_a_vague_prior_and_almost_no_noise_still_find_the_curve():
@@ -118,7 +118,7 @@ def test_a_vague_prior_and_almost_no_noise_still_find_the_curve():
 
 def test_a_new_episode_is_noticed_without_being_announced():
     env, belief, _ = play(IDS[0], [0.5, -0.5])
-    posterior = Posterior(env._market)
+    posterior = Posterior(env.market)
     posterior.update(belief, env.reset()[0][None])
     for ours, fresh in zip(belief, posterior.start(1), strict=True):
         np.testing.assert_array_equal(ours, fresh)

@@ -14,7 +14,7 @@ MONOPOLY, DUOPOLY = "FiniteMonopoly-v0", "FiniteDuopoly-v0"
 
 def watch(env, days):
     """Each day's prices and sales under `goal-directed`, and the features that follow them."""
-    assembly = Assembly(env._market, [0.0], {"curves": None}, {"absolute": None})
+    assembly = Assembly(env.market, [0.0], {"curves": None}, {"absolute": None})
     seller = pricing_gym.make_policy("goal-directed", env)
     observations, _ = env.reset(seed=0)
     memory, state = assembly.start(observations), None
@@ -56,7 +56,7 @@ def test_a_monopolists_belief_finds_the_curve():
 def test_a_markup_is_added_to_the_believed_mean():
     env = gym.make_vec(MONOPOLY, 3, curve="decreasing")
     markup = {"markup": {"low": -10 / 199, "high": 50 / 199}}
-    assembly = Assembly(env._market, [0.0], {"curves": None}, markup)
+    assembly = Assembly(env.market, [0.0], {"curves": None}, markup)
     observations, _ = env.reset(seed=0)
     actions = assembly.action(np.c_[[-1, 0, 1]], observations, assembly.start(observations))
     assert env.decode(actions).ravel().tolist() == [290, 320, 350]
@@ -66,7 +66,7 @@ def test_a_markup_is_added_to_the_believed_mean():
 def test_stock_value_sums_to_the_same_whatever_the_prices(goods):
     env = gym.make_vec(MONOPOLY, 40, days=9, goods=goods, buyers=200)
     assembly = Assembly(
-        env._market, [0.0], {"curves": None}, {"absolute": None}, {"stock_value": None}
+        env.market, [0.0], {"curves": None}, {"absolute": None}, {"stock_value": None}
     )
     observations, _ = env.reset(seed=0)
     memory, simulation, total = assembly.start(observations), env._simulations[0], 0

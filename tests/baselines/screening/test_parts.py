@@ -5,7 +5,7 @@ import pricing_gym
 from pricing_baselines.agents.assembly import Assembly
 from pricing_baselines.screening.reproduce import TUNED
 from pricing_baselines.screening.revealed import Stage
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.screening.buyers import Buyers
 from pricing_gym.markets.screening.optimum import first_best, second_best
 from tests.pricing_gym.screening.reference import markets
@@ -14,7 +14,7 @@ LANES = 300
 
 
 def assemble(**settings):
-    market = blueprint("Screening-v0", settings).build()
+    market = market_spec("Screening-v0", settings).build()
     start = np.zeros(len(market.parameter_names))
     return Assembly(market, start, {"revealed": None}, {"tariffs_then_tests": None})
 

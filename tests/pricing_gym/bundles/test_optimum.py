@@ -6,12 +6,12 @@ import pytest
 from scipy.optimize import linprog
 
 import pricing_gym
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from tests.pricing_gym.bundles.reference import SCHEDULES, article_values, totals, trade
 
 
 def solve(schedule, k, **settings):
-    market = blueprint(f"{schedule}Bundle-v0", settings).build()
+    market = market_spec(f"{schedule}Bundle-v0", settings).build()
     profit, parameters = market.solve(np.sort(k)[None] * market.settings.articles)
     return profit[0], parameters[0]
 
@@ -122,7 +122,7 @@ def test_the_oracle_follows_a_reset_to_new_consumers():
 
 @pytest.mark.parametrize("k_max", [0.7, 1.8])
 def test_the_closed_form_for_the_population_is_the_limit_of_many_consumers(k_max):
-    market = blueprint("NonlinearBundle-v0", {"k_max": k_max}).build()
+    market = market_spec("NonlinearBundle-v0", {"k_max": k_max}).build()
     profit, prices = market.population_optimum()
     many, their_prices = solve("Nonlinear", k_max * (np.arange(50_000) + 0.5) / 50_000, k_max=k_max)
     assert profit == pytest.approx(many, rel=1e-4)
@@ -133,6 +133,6 @@ def test_the_closed_form_for_the_population_is_the_limit_of_many_consumers(k_max
 @pytest.mark.parametrize("drift", [0.0, 0.4])
 def test_best_fixed_earns_the_population_optimum(schedule, drift):
     env_id, settings = f"{schedule}Bundle-v0", {"shock_interval": 1, "horizon": 16, "drift": drift}
-    promised, _ = blueprint(env_id, settings).build().population_optimum()
+    promised, _ = market_spec(env_id, settings).build().population_optimum()
     earned = pricing_gym.evaluate("best-fixed", env_id, 4000, env_kwargs=settings).returns / 16
     assert earned.mean() == pytest.approx(promised, abs=4 * earned.std() / np.sqrt(earned.size))

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import pricing_gym  # noqa: F401
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.bundles.picture import _last_consumers
 from pricing_gym.markets.bundles.shocks import typical_reach
+from pricing_gym.play.simulation import Simulation
 from tests.pricing_gym.bundles.reference import SCHEDULES
 
 
@@ -89,14 +89,14 @@ def test_drift_is_reflected_within_a_factor_of_two():
 def test_the_typical_consumers_follow_the_drift():
     settings = {"drift": 0.3, "shock_interval": 2, "horizon": 16}
     k, _ = watch(16, 3000, **settings)
-    typical = typical_reach(blueprint("PureBundle-v0", settings).settings, 10) / 100
+    typical = typical_reach(market_spec("PureBundle-v0", settings).settings, 10) / 100
     np.testing.assert_allclose(typical, np.quantile(k, (np.arange(10) + 0.5) / 10), rtol=0.025)
 
 
 @pytest.mark.parametrize("timing", ["periodic", "random"])
 def test_the_picture_shows_the_consumers_who_met_the_last_schedule(timing):
     settings = {"shock_interval": 2, "shock_timing": timing, "drift": 0.2}
-    simulation = Simulation(blueprint("MixedBundle-v0", settings), 1)
+    simulation = Simulation(market_spec("MixedBundle-v0", settings), 1)
     simulation.seed([0])
     simulation.reset()
     for periods in range(1, 10):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pricing_gym
-from pricing_gym.core import rollout
+from pricing_gym.play import rollout
 
 BUNDLE = "TwoPartBundle-v0"
 BRIEF = {"horizon": 20}

@@ -5,7 +5,7 @@ import gymnasium as gym
 import pytest
 
 import pricing_gym  # noqa: F401
-from pricing_gym.core.threads import Threads
+from pricing_gym.envs.threads import Threads
 
 
 def test_every_job_runs_even_if_one_raises_and_the_next_run_is_clean():

@@ -57,7 +57,7 @@ def test_each_of_three_firms_meets_its_own_row_and_sees_its_rivals_in_turn():
 def test_shocks_are_normal_and_independent_across_periods_and_products():
     env = gym.make_vec("MultiProductDemand-v0", 4000, products=2)
     env.reset(seed=0)
-    hidden, market, shocks = env.hidden(), env._market, []
+    hidden, market, shocks = env.hidden(), env.market, []
     columns = [env.observation_names.index(f"quantity_{n}[-1]") for n in range(2)]
     for _ in range(2):
         seen = env.step(np.zeros((4000, 2)))[0][:, columns]

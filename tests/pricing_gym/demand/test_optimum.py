@@ -3,15 +3,15 @@ import pytest
 from scipy.optimize import minimize
 
 import pricing_gym
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play.simulation import Simulation
 from tests.pricing_gym.demand.reference import expected_demand
 
 WIDE = {"prior_cov": ((0.09, 0.0), (0.0, 1.0)), "min_slope": None}
 
 
 def started(env_id, lanes=60, **settings):
-    simulation = Simulation(blueprint(env_id, settings), lanes, rivals=False)
+    simulation = Simulation(market_spec(env_id, settings), lanes, rivals=False)
     simulation.seed(range(lanes))
     simulation.reset()
     market = simulation.market

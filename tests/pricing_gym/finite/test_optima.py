@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import pricing_gym
-from pricing_gym.core import rollout
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.finite import bound, optimum
 from pricing_gym.markets.finite.valuations import CURVES, PAPER_CURVES
+from pricing_gym.play import rollout
 from tests.pricing_gym.finite import reference
 
 MONOPOLY, DUOPOLY = "FiniteMonopoly-v0", "FiniteDuopoly-v0"
@@ -28,7 +28,7 @@ TINY = {
 
 
 def season_of(settings):
-    parsed = blueprint(MONOPOLY, settings).settings
+    parsed = market_spec(MONOPOLY, settings).settings
     return optimum.Season.of(parsed, CURVES.index(parsed.curve))
 
 
@@ -106,7 +106,7 @@ def test_the_bound_at_the_defaults_and_the_oracles_share_of_it():
 
 
 def test_daily_ceilings_add_up_to_each_lanes_own():
-    market = blueprint(MONOPOLY, {"days": 9})
+    market = market_spec(MONOPOLY, {"days": 9})
     days = rollout.play("random", market, range(20), track_ceiling=True)
     total = sum(day.simulation.period_ceiling for day in days)
     np.testing.assert_allclose(total, rollout.ceilings(market, range(20)))

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import pricing_gym
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.finite import valuations
+from pricing_gym.play.simulation import Simulation
 from tests.pricing_gym.finite import reference
 
 MONOPOLY, DUOPOLY = "FiniteMonopoly-v0", "FiniteDuopoly-v0"
@@ -62,7 +62,7 @@ def test_the_kernel_agrees_in_distribution_with_single_buyers(case):
     prices, changes = CASES[case]
     sellers = len(prices[0])
     rivals = {"sellers": sellers} if sellers > 1 else {}
-    market = blueprint(DUOPOLY if rivals else MONOPOLY, SMALL | rivals | changes)
+    market = market_spec(DUOPOLY if rivals else MONOPOLY, SMALL | rivals | changes)
     rng = random.Random(0)
     slow = np.array([reference.season(market.settings, prices, rng) for _ in range(1500)])
     for ours, theirs in zip(play(market, prices, 20_000), slow.swapaxes(0, 1), strict=True):
@@ -92,7 +92,7 @@ def test_nothing_is_oversold_or_overpaid(seed):
     }
     if sellers > 1:
         settings |= {"sellers": sellers, "comparison_share": rng.random(), "preferred_seller": 1}
-    market = blueprint(DUOPOLY if sellers > 1 else MONOPOLY, settings)
+    market = market_spec(DUOPOLY if sellers > 1 else MONOPOLY, settings)
     top = market.settings.top_price
     prices = rng.integers(1, top + 1, (settings["days"], sellers, 200))
     sales, revenue = play(market, prices, 200)
@@ -113,14 +113,14 @@ def test_nothing_is_oversold_or_overpaid(seed):
 @pytest.mark.parametrize("lifetime", [1, 4])
 def test_every_buyer_buys_once_and_arrivals_are_multinomial(lifetime):
     settings = {"days": 5, "buyers": 20, "lifetime": lifetime}
-    sales, _ = play(blueprint(MONOPOLY, settings), [[1]] * 5, 20_000)
+    sales, _ = play(market_spec(MONOPOLY, settings), [[1]] * 5, 20_000)
     assert (sales.sum(axis=1) == 20).all()
     np.testing.assert_allclose(sales.mean(axis=0), 4, rtol=0.02)
     np.testing.assert_allclose(sales.var(axis=0), 20 * 0.2 * 0.8, rtol=0.04)
 
 
 def test_arrivals_do_not_depend_on_earlier_prices():
-    market = blueprint(MONOPOLY, {"days": 4, "buyers": 20, "lifetime": 1})
+    market = market_spec(MONOPOLY, {"days": 4, "buyers": 20, "lifetime": 1})
     cheap, _ = play(market, [[1]] * 4, 50)
     dear, _ = play(market, [[399], [150], [399], [1]], 50)
     np.testing.assert_array_equal(cheap[:, -1], dear[:, -1])
@@ -128,7 +128,7 @@ def test_arrivals_do_not_depend_on_earlier_prices():
 
 @pytest.mark.parametrize("days", [1, 7, 100])
 def test_the_curves_are_the_parabolas(days):
-    settings = blueprint(MONOPOLY, {"days": days, "valuation_min": 33}).settings
+    settings = market_spec(MONOPOLY, {"days": days, "valuation_min": 33}).settings
     for curve, means in zip(valuations.CURVES, valuations.mean_valuations(settings), strict=False):
         expected = [reference.mean_valuation(curve, day, days, 33, 300) for day in range(days)]
         assert means.tolist() == expected

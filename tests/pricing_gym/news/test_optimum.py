@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import pricing_gym
-from pricing_gym.core import rollout
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.news import optimum
 from pricing_gym.markets.news.customers import DECAYS
+from pricing_gym.play import rollout
 from tests.pricing_gym.news import reference
 
 ID = "NewsDelivery-v0"
@@ -53,7 +53,7 @@ def test_the_flat_optimum_beats_every_price_on_a_fine_grid():
 
 
 def test_the_default_customers_reward_discrimination_as_the_paper_describes():
-    market = blueprint(ID, {"randomize": False}).build()
+    market = market_spec(ID, {"randomize": False}).build()
     best = optimum.solve(market.values(0, 0, 160), market.price_cap)[:, optimum.PROFIT]
     gain = best / optimum.flat_optimum(market.values(0, 0, 100)) - 1
     assert (gain[:20].min(), gain[:20].max()) == pytest.approx((0.18, 0.31), abs=0.005)
@@ -73,7 +73,7 @@ def test_the_default_customers_reward_discrimination_as_the_paper_describes():
 )
 def test_the_oracle_earns_the_ceiling_of_every_period(settings):
     returns = 0
-    for period in rollout.play("oracle", blueprint(ID, settings), [3, 4], track_ceiling=True):
+    for period in rollout.play("oracle", market_spec(ID, settings), [3, 4], track_ceiling=True):
         profit = period.simulation.market.profit[0]
         np.testing.assert_allclose(profit, period.simulation.period_ceiling, rtol=1e-7)
         returns += profit

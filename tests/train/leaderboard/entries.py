@@ -7,8 +7,8 @@ import numpy as np
 import pricing_gym
 from pricing_baselines.agents.network import Architecture, Network
 from pricing_baselines.agents.stored import AGENT_FILE, Design, Export
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.registry import market_spec
 
 SHORT = ["--task", "PureBundle-v0", "--set", "horizon=30", "--episodes", "12"]
 #: Its best constant action comes from theory, so that nothing waits for a search.
@@ -35,7 +35,7 @@ class P:
 
 def write_agent(folder, action, env_id="PureBundle-v0"):
     """A run folder whose agent always plays `action`."""
-    names = PolicySeat(blueprint(env_id)).observation_names
+    names = PolicyEnv(market_spec(env_id)).observation_names
     design = Design(
         env_id=env_id,
         settings={},

@@ -75,7 +75,7 @@ def test_the_published_results_are_of_the_frozen_tasks_and_the_manual_shows_them
         frozen = tasks.load_task(task["task"])
         assert task["episodes"] == frozen.episodes
         assert published.policies_in([task]) == list_policies(frozen.env_id, **frozen.settings)
-        assert task["settings"] == frozen.blueprint().settings.model_dump(mode="json")
+        assert task["settings"] == frozen.spec().settings.model_dump(mode="json")
     page = Path(__file__).parents[3] / "docs" / "results.md"
     assert page.read_text(encoding="utf-8") == tables.markdown(results)
 

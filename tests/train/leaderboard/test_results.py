@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import pricing_gym
-from pricing_gym.core import rollout
+from pricing_gym.play import rollout
 from pricing_train.cli import main
 from pricing_train.leaderboard.cells import Ceilings
 from tests.train.leaderboard.entries import (

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from pricing_gym.core.errors import InputError
-from pricing_train.sales import tables
+from pricing_train.sales import reading
 from pricing_train.sales.history import read_sales
 from pricing_train.sales.request import Request
 
@@ -257,16 +257,16 @@ def test_faults_are_named(read, content, flags, message):
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch, read):
     path = tmp_path / "large"
     with path.open("wb") as file:
-        file.truncate(tables.MAX_BYTES + 1)
+        file.truncate(reading.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 250 MB"):
         read_sales(path, Request())
 
-    monkeypatch.setattr(tables, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(reading, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as book:
         book.writestr("sheet.xml", " " * 20_000)
     with pytest.raises(InputError, match="unzips to more than"):
         read_sales(path, Request())
 
-    monkeypatch.setattr(tables, "MAX_ROWS", 7)
+    monkeypatch.setattr(reading, "MAX_ROWS", 7)
     with pytest.raises(InputError, match="8 rows, and the limit is 7"):
         read(text())

@@ -16,7 +16,7 @@ from pricing_baselines.agents.agent import Agent
 from pricing_baselines.agents.stored import read_archive, read_export
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.seeds import TRAINING_SEEDS, TUNING_SEEDS
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.play.simulation import Simulation
 from pricing_train.cli import main
 from pricing_train.training import api
 from pricing_train.training.config import MAX_LANES

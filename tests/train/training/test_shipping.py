@@ -7,7 +7,7 @@ import pricing_gym
 from pricing_baselines.agents import shipped
 from pricing_baselines.agents.assembly import Assembly
 from pricing_train.tasks import frozen_task_names
-from pricing_train.training import algorithms, api, config, ship, tables, yardsticks
+from pricing_train.training import algorithms, api, comparisons, config, ship, tables
 from tests.train.training.jobs import TINY
 
 MANUAL = Path(__file__).parents[3] / "docs" / "training.md"
@@ -20,7 +20,7 @@ SHORTFALL = pytest.mark.xfail(strict=True, reason="the manual reports this agent
 @pytest.mark.parametrize(("algo", "task"), CONFIGS)
 def test_every_packaged_config_builds(algo, task):
     job, _ = api.plan(task, algo)
-    market, chosen = job.task.blueprint().build(), job.config
+    market, chosen = job.task.spec().build(), job.config
     start = np.zeros(len(market.parameter_names))
     assert Assembly(market, start, chosen.features, chosen.action, chosen.reward).count_inputs()
     algorithms.checked_hyperparameters(algo, chosen)
@@ -50,9 +50,9 @@ def test_ship_records_three_seeds_and_ppo_plays_the_median(monkeypatch, tmp_path
     lead = record["baselines"]["discrete-step"]["lead"]
     assert lead["low"] < lead["value"] == pytest.approx((ppo - paper).mean())
 
-    yardsticks.plain([task], steps=1)
+    comparisons.plain([task], steps=1)
     page = tables.with_tables("<!-- table: returns -->\nold\n<!-- end of table -->")
-    assert f"| {yardsticks.rows_of('plain')[task]['mean_return']:.3f} |" in page
+    assert f"| {comparisons.rows_of('plain')[task]['mean_return']:.3f} |" in page
     assert f"**{means[1]:.3f}**" in page
     assert "not ahead" in tables.with_tables("<!-- table: leads -->\n<!-- end of table -->")
 
@@ -96,7 +96,7 @@ def test_the_median_agent_reaches_its_target(task, reaches):
 
 @pytest.mark.parametrize("algo", config.ALGORITHMS[1:])
 def test_each_other_algorithm_is_recorded_to_learn(algo):
-    rows = [row for row in yardsticks.rows_of("algorithms").values() if row["algo"] == algo]
+    rows = [row for row in comparisons.rows_of("algorithms").values() if row["algo"] == algo]
     assert rows
     for row in rows:
         assert row["mean_return"] > row["untrained"]

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 import pricing_gym
 import pricing_train
 from pricing_baselines.agents.assembly import Assembly
-from pricing_gym.core.registry import blueprint
+from pricing_gym.core.registry import market_spec
 from pricing_train.training.agent_env import AgentEnv
 from tests.train.training.jobs import ID, SHORT
 from tests.variations import IDS, horizon_of, short
@@ -87,7 +87,7 @@ def test_plain_ppo_learns_on_it_and_its_named_zip_plays():
 
 
 def test_training_lanes_are_staggered_and_only_first_episodes_are_cut():
-    market = blueprint(ID, {"horizon": 12, "shock_interval": 12})
+    market = market_spec(ID, {"horizon": 12, "shock_interval": 12})
     assembly = Assembly(market.build(), [0, 0], {"clock": {}}, {"absolute": {}}, {"profit": {}})
     env = AgentEnv(market, 3, assembly, stagger=4)
     env.reset()

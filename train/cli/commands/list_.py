@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 
 from pricing_gym import list_policies
-from pricing_gym.core.registry import blueprint, env_ids, market_class
+from pricing_gym.core.registry import env_ids, market_class, market_spec
 
 
 def command(
@@ -30,6 +30,6 @@ def _ids() -> Table:
 def _settings(env_id: str) -> Table:
     table = Table("setting", "default", "allowed", "meaning", title=env_id, title_justify="left")
     table.columns[0].no_wrap = True
-    for row in type(blueprint(env_id).settings).describe():
+    for row in type(market_spec(env_id).settings).describe():
         table.add_row(*row)
     return table

@@ -53,7 +53,7 @@ def command(
             "format": FORMAT,
             "version": pricing_gym.__version__,
             "env_id": market.env_id,
-            "settings": market.blueprint().settings.model_dump(mode="json"),
+            "settings": market.spec().settings.model_dump(mode="json"),
             "policy": policy,
             "options": options,
             "seed": seed,

@@ -9,9 +9,9 @@ import numpy as np
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Ints, Keys
 from pricing_gym.core.errors import InputError
-from pricing_gym.core.observing import clip_to_box, close_period, first_observation, open_episode
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.rivals import Rivals
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.play.observing import clip_to_box, close_period, first_observation, open_episode
+from pricing_gym.play.rivals import Rivals
 
 #: The most memory that the lanes of one environment may hold.
 MAX_BYTES = 4 * 2**30
@@ -30,13 +30,13 @@ class Simulation:
     """
 
     def __init__(
-        self, blueprint: Blueprint, lanes: int, *, rivals: bool = True, replay: bool = False
+        self, spec: MarketSpec, lanes: int, *, rivals: bool = True, replay: bool = False
     ) -> None:
         """Without `rivals` the caller posts for every seller. `replay` keeps actions to draw."""
         if lanes > 1:
-            check_size(blueprint, lanes)
-        self.blueprint = blueprint
-        self.market = market = blueprint.build(lanes)
+            check_size(spec, lanes)
+        self.spec = spec
+        self.market = market = spec.build(lanes)
         self.all_lanes: Ints = np.arange(lanes)
         size = len(market.observation_entries())
         self.observations = np.zeros((market.sellers, lanes, size), np.float32)
@@ -49,7 +49,7 @@ class Simulation:
         self.past_actions: deque[Floats] | None = deque(maxlen=market.horizon) if replay else None
         self._lane_keys = np.zeros(lanes, np.uint64)
         self._episodes = np.zeros(lanes, np.uint64)
-        self._rivals = Rivals(blueprint, lanes) if rivals and market.sellers > 1 else None
+        self._rivals = Rivals(spec, lanes) if rivals and market.sellers > 1 else None
         self._constants = (market.horizon, market.clock, market.reward_scale, *market.reward_range)
 
     def seed(self, lane_seeds: Iterable[int], lanes: Ints | None = None) -> None:
@@ -113,14 +113,14 @@ class Simulation:
         return np.flatnonzero(self.market.period == self.market.horizon)
 
 
-def bytes_per_lane(blueprint: Blueprint) -> int:
-    one, two = blueprint.build(1), blueprint.build(2)
+def bytes_per_lane(spec: MarketSpec) -> int:
+    one, two = spec.build(1), spec.build(2)
     state = _array_bytes(tuple(vars(two).values())) - _array_bytes(tuple(vars(one).values()))
     return state + one.sellers * 8 * (len(one.observation_entries()) + len(one.parameter_names))
 
 
-def check_size(blueprint: Blueprint, lanes: int) -> None:
-    most = MAX_BYTES // bytes_per_lane(blueprint)
+def check_size(spec: MarketSpec, lanes: int) -> None:
+    most = MAX_BYTES // bytes_per_lane(spec)
     if lanes > most:
         raise InputError(
             f"num_envs={lanes:,} is past the limit of {MAX_BYTES // 2**30} GiB for one "

@@ -9,31 +9,31 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
-from pricing_gym.core.simulation import Simulation
-from pricing_gym.core.viewer import Viewer
+from pricing_gym.core.registry import market_spec
+from pricing_gym.envs.viewer import Viewer
+from pricing_gym.play.simulation import Simulation
 
 
-class PricingParallelEnv(Seat, ParallelEnv):
+class PricingParallelEnv(BaseEnv, ParallelEnv):
     """Agents are `seller_0`, `seller_1`, … and all stay until the episode ends."""
 
     def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
         if "opponent" in settings:
             raise InputError("parallel_env takes no opponent: you play every seller")
-        super().__init__(blueprint(env_id, settings))
-        if self._market.sellers < 2:
+        super().__init__(market_spec(env_id, settings))
+        if self.market.sellers < 2:
             raise InputError(f"{env_id} has one seller; parallel_env is for markets with rivals")
-        self.metadata = {**METADATA, "name": self._blueprint.env_id}
+        self.metadata = {**METADATA, "name": self.market_spec.env_id}
         self.render_mode = checked_render_mode(render_mode)
-        self.possible_agents = [f"seller_{seller}" for seller in range(self._market.sellers)]
+        self.possible_agents = [f"seller_{seller}" for seller in range(self.market.sellers)]
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = {}, {}
         for agent in self.possible_agents:
-            self.observation_spaces[agent], self.action_spaces[agent] = self._spaces()
+            self.observation_spaces[agent], self.action_spaces[agent] = self.make_spaces()
         replay = render_mode is not None
-        self._simulation = Simulation(self._blueprint, 1, rivals=False, replay=replay)
+        self._simulation = Simulation(self.market_spec, 1, rivals=False, replay=replay)
         self._simulations = (self._simulation,)
         self._viewer = Viewer()
 
@@ -74,8 +74,8 @@ class PricingParallelEnv(Seat, ParallelEnv):
         return (
             self._observations(),
             {agent: profit / self.reward_scale for agent, profit in profits.items()},
-            dict.fromkeys(agents, ended and self._market.deadline),
-            dict.fromkeys(agents, ended and not self._market.deadline),
+            dict.fromkeys(agents, ended and self.market.deadline),
+            dict.fromkeys(agents, ended and not self.market.deadline),
             {agent: {"profit": profit} for agent, profit in profits.items()},
         )
 
@@ -87,3 +87,8 @@ class PricingParallelEnv(Seat, ParallelEnv):
     def _observations(self) -> dict[str, Floats32]:
         seen = self._simulation.observations[:, 0]
         return {agent: row.copy() for agent, row in zip(self.possible_agents, seen, strict=True)}
+
+
+def parallel_env(env_id: str, **settings: Any) -> PricingParallelEnv:
+    """Make a market with several sellers as a PettingZoo parallel environment."""
+    return PricingParallelEnv(env_id, **settings)

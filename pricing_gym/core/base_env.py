@@ -1,70 +1,88 @@
 """What an environment tells its seller about the market, whichever the front end."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from pricing_gym.core.arrays import Floats
+from pricing_gym.core.arrays import Flags, Floats
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.registry import Blueprint
-
-if TYPE_CHECKING:
-    from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.market import Market
+from pricing_gym.core.registry import MarketSpec
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
 
 
-class Seat:
-    """One seller's place in a market: the base of every front end."""
+class InPlay(Protocol):
+    """Lanes that an environment steps."""
+
+    market: Market[Any]
+    seeded: Flags
+
+
+class BaseEnv:
+    """One seller's place in a market: the base of every front end.
+
+    Attributes:
+        market: a market that is never reset, and so holds no hidden state.
+    """
 
     #: Whether `hidden` keeps its leading axis of lanes.
     _batched = False
 
-    def __init__(self, blueprint: Blueprint, seller: int = 0) -> None:
-        self._blueprint = blueprint
-        self._seller = seller
-        self._market = blueprint.build()  # Never reset, so it holds no hidden state.
-        self._simulations: Sequence[Simulation] = ()
-        self.settings = blueprint.settings
-        self.reward_scale = self._market.reward_scale
-        self.observation_names = tuple(entry.name for entry in self._market.observation_entries())
+    def __init__(self, spec: MarketSpec, seller: int = 0) -> None:
+        self.market_spec = spec
+        self.seller = seller
+        self.market = spec.build()
+        self._simulations: Sequence[Any] = ()
+        self.settings = spec.settings
+        self.reward_scale = self.market.reward_scale
+        self.observation_names = tuple(entry.name for entry in self.market.observation_entries())
 
     def encode(self, params: ArrayLike) -> Floats:
         """The nearest action, in float64, to a schedule in money or to each of a batch."""
         rows, shape = self._rows("params", params)
-        return np.clip(self._market.encode(rows), -1.0, 1.0).reshape(shape)
+        return np.clip(self.market.encode(rows), -1.0, 1.0).reshape(shape)
 
     def decode(self, action: ArrayLike) -> Floats:
         """The schedule in money that an action sets, or that each of a batch sets."""
         rows, shape = self._rows("action", action)
-        return self._market.decode(np.clip(rows, -1.0, 1.0)).reshape(shape)
+        return self.market.decode(np.clip(rows, -1.0, 1.0)).reshape(shape)
 
     def hidden(self) -> dict[str, Any]:
         """Copies of the drawn parameters now in force. A seller may not see these."""
-        parts = [simulation.market.hidden() for simulation in self._started()]
+        parts = [market.hidden() for market in self.live_markets()]
         lanes = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return lanes if self._batched else {name: values[0] for name, values in lanes.items()}
 
-    def _started(self) -> Sequence["Simulation"]:
+    @property
+    def is_live(self) -> bool:
+        """False for an environment that only describes its market."""
+        return bool(self._simulations)
+
+    def live_markets(self) -> list[Market[Any]]:
+        """The lanes in play, with their hidden state, in one market for each thread."""
+        return [simulation.market for simulation in self._started()]
+
+    def _started(self) -> Sequence[Any]:
         if not self._simulations:
             raise InputError("this policy may not read the market's hidden state")
         if not self._simulations[0].seeded[0]:
             raise ResetNeeded("no episode has started: call reset first")
         return self._simulations
 
-    def _spaces(self) -> tuple[Box, Box]:
+    def make_spaces(self) -> tuple[Box, Box]:
         """New observation and action spaces for one lane."""
-        _, low, high = zip(*self._market.observation_entries(), strict=True)
+        _, low, high = zip(*self.market.observation_entries(), strict=True)
         observations = Box(np.array(low, np.float32), np.array(high, np.float32))
-        return observations, Box(-1.0, 1.0, (len(self._market.parameter_names),), np.float32)
+        return observations, Box(-1.0, 1.0, (len(self.market.parameter_names),), np.float32)
 
     def _rows(self, name: str, values: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         array = as_numbers(name, values).astype(np.float64, order="C")
-        size = len(self._market.parameter_names)
+        size = len(self.market.parameter_names)
         if array.ndim == 0 or array.shape[-1] != size:
             raise InputError(f"{name} must have shape ({size},) or (n, {size}), got {array.shape}")
         if np.isnan(array).any():
@@ -72,32 +90,34 @@ class Seat:
         return array.reshape(-1, size), array.shape
 
 
-class PolicySeat(Seat):
+class PolicyEnv(BaseEnv):
     """The `env` that a policy is made with when no Gymnasium environment is in play."""
 
-    def __init__(
-        self, blueprint: Blueprint, seller: int = 0, simulation: "Simulation | None" = None
-    ) -> None:
-        super().__init__(blueprint, seller)
+    def __init__(self, spec: MarketSpec, seller: int = 0, simulation: InPlay | None = None) -> None:
+        super().__init__(spec, seller)
         self._batched = True
         self._simulations = () if simulation is None else (simulation,)
-        self.observation_space, self.action_space = self._spaces()
+        self.observation_space, self.action_space = self.make_spaces()
         self.single_observation_space = self.observation_space
         self.single_action_space = self.action_space
+
+    def follow(self, simulation: InPlay) -> None:
+        """Take these as the lanes in play."""
+        self._simulations = (simulation,)
 
     @property
     def unwrapped(self) -> Self:
         return self
 
 
-def seat_of(env: Any) -> Seat:
-    """The seat behind any wrapped, vectorised or SB3 form of one of our environments."""
+def base_env(env: Any) -> BaseEnv:
+    """The environment behind any wrapped, vectorised or SB3 form of one of our environments."""
     inner = getattr(env, "unwrapped", env)
-    if isinstance(inner, Seat):
+    if isinstance(inner, BaseEnv):
         return inner
     if hasattr(inner, "get_attr"):  # Gymnasium's sync and async environments, and SB3's.
         try:
-            return PolicySeat(inner.get_attr("_blueprint")[0])
+            return PolicyEnv(inner.get_attr("market_spec")[0])
         except AttributeError:
             pass
     raise InputError(f"expected a Pricing Gym environment, got {env!r}")

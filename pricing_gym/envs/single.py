@@ -7,24 +7,24 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
 from pricing_gym.core.errors import whole_number
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
-from pricing_gym.core.simulation import Simulation
-from pricing_gym.core.viewer import Viewer
+from pricing_gym.core.registry import market_spec
+from pricing_gym.envs.viewer import Viewer
+from pricing_gym.play.simulation import Simulation
 
 
-class PricingEnv(Seat, gym.Env):
+class PricingEnv(BaseEnv, gym.Env):
     """What `gym.make` returns for every id. The learner is seller 0."""
 
     metadata = METADATA
 
     def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
-        super().__init__(blueprint(env_id, settings))
+        super().__init__(market_spec(env_id, settings))
         self.metadata = dict(METADATA)
         self.render_mode = checked_render_mode(render_mode)
-        self.observation_space, self.action_space = self._spaces()
-        self._simulation = Simulation(self._blueprint, 1, replay=render_mode is not None)
+        self.observation_space, self.action_space = self.make_spaces()
+        self._simulation = Simulation(self.market_spec, 1, replay=render_mode is not None)
         self._simulations = (self._simulation,)
         self._action_shape = self._simulation.actions.shape[2:]
         self._viewer = Viewer()

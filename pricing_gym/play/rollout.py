@@ -8,11 +8,12 @@ import numpy as np
 
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.policies import as_policy
-from pricing_gym.core.policy import Guest
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.seat import PolicySeat
-from pricing_gym.core.simulation import Simulation, bytes_per_lane
+from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.play.adapter import PredictAdapter
+from pricing_gym.play.policies import as_policy
+from pricing_gym.play.simulation import Simulation, bytes_per_lane
 
 _BATCH_LANES = 2048
 _BATCH_BYTES = 64 * 2**20
@@ -27,30 +28,30 @@ class Period(NamedTuple):
     seconds: float  #: processor time that seller 0's policy took to decide
 
 
-def batches(blueprint: Blueprint, episodes: int, policy_bytes: int = 0) -> Iterator[slice]:
-    lanes = max(1, min(_BATCH_LANES, _BATCH_BYTES // (bytes_per_lane(blueprint) + policy_bytes)))
+def batches(spec: MarketSpec, episodes: int, policy_bytes: int = 0) -> Iterator[slice]:
+    lanes = max(1, min(_BATCH_LANES, _BATCH_BYTES // (bytes_per_lane(spec) + policy_bytes)))
     for first in range(0, episodes, lanes):
         yield slice(first, min(first + lanes, episodes))
 
 
 def play(
     policy: Any,
-    blueprint: Blueprint,
+    spec: MarketSpec,
     episode_seeds: Sequence[int],
     options: Mapping[str, Any] | None = None,
     *,
     track_ceiling: bool = False,
 ) -> Iterator[Period]:
     """Play the episode that each seed starts, and yield after every period of every batch."""
-    seat = PolicySeat(blueprint, simulation=Simulation(blueprint, 1, rivals=False))
-    seller = as_policy(policy, seat, episode_seeds[0], options)
-    for batch in batches(blueprint, len(episode_seeds), seller.bytes_per_lane):
+    env = PolicyEnv(spec, simulation=Simulation(spec, 1, rivals=False))
+    seller = as_policy(policy, env, episode_seeds[0], options)
+    for batch in batches(spec, len(episode_seeds), seller.bytes_per_lane):
         batch_seeds = episode_seeds[batch]
-        simulation = Simulation(blueprint, len(batch_seeds))
+        simulation = Simulation(spec, len(batch_seeds))
         simulation.track_ceiling = track_ceiling
-        seat._simulations = (simulation,)
-        if batch.start and isinstance(seller, Guest):  # It may keep its lanes outside its state.
-            seller = as_policy(policy, seat, batch_seeds[0], options)
+        env.follow(simulation)
+        if batch.start and isinstance(seller, PredictAdapter):
+            seller = as_policy(policy, env, batch_seeds[0], options)
         simulation.seed(batch_seeds)
         simulation.reset()
         memory = seller.start(seeds.policy_keys(simulation.episode_keys))
@@ -63,12 +64,19 @@ def play(
             yield Period(batch, number, simulation, seconds)
 
 
-def ceilings(blueprint: Blueprint, episode_seeds: Sequence[int]) -> Floats:
+def ceilings(spec: MarketSpec, episode_seeds: Sequence[int]) -> Floats:
     """Each episode's ceiling, in a market where that does not depend on the play."""
     totals = np.empty(len(episode_seeds))
-    for batch in batches(blueprint, len(episode_seeds)):
-        simulation = Simulation(blueprint, batch.stop - batch.start, rivals=False)
+    for batch in batches(spec, len(episode_seeds)):
+        simulation = Simulation(spec, batch.stop - batch.start, rivals=False)
         simulation.seed(episode_seeds[batch])
         simulation.reset()
         totals[batch] = simulation.market.ceiling()
-    return totals
+    return finite("ceiling", totals)
+
+
+def finite(name: str, values: Floats) -> Floats:
+    """One figure for each episode, refused if a market made any NaN or infinite."""
+    if not np.isfinite(values).all():
+        raise InputError(f"the {name} of episode {np.isfinite(values).argmin()} is not finite")
+    return values

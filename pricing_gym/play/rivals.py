@@ -6,9 +6,9 @@ import numpy as np
 
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.policies import as_policy
-from pricing_gym.core.registry import Blueprint
-from pricing_gym.core.seat import PolicySeat
+from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.play.policies import as_policy
 
 
 class Rivals:
@@ -18,15 +18,11 @@ class Rivals:
     policy's batch whole, which a policy with a state of its own making needs.
     """
 
-    def __init__(self, blueprint: Blueprint, lanes: int) -> None:
-        settings = blueprint.settings
-        # An opponent such as `best-fixed` tunes itself against an opponent. Giving it the default
-        # one keeps that from recurring without end.
-        default = type(settings).model_fields["opponent"].default
-        theirs = blueprint._replace(settings=settings.model_copy(update={"opponent": default}))
-        sellers = range(1, blueprint.build().sellers)
+    def __init__(self, spec: MarketSpec, lanes: int) -> None:
+        settings, theirs = spec.settings, spec.with_default_opponent()
+        sellers = range(1, spec.build().sellers)
         self._pools = {
-            seller: [as_policy(member, PolicySeat(theirs, seller)) for member in settings.opponents]
+            seller: [as_policy(member, PolicyEnv(theirs, seller)) for member in settings.opponents]
             for seller in sellers
         }
         self._memories: dict[int, list[Any]] = {}

@@ -10,13 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from pricing_gym.core.arrays import Flags, Floats, Floats32
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
 from pricing_gym.core.errors import InputError, unknown, whole_number
-from pricing_gym.core.registry import blueprint
-from pricing_gym.core.seat import METADATA, Seat, checked_actions, checked_render_mode
+from pricing_gym.core.registry import market_spec
 from pricing_gym.core.seeds import consecutive
-from pricing_gym.core.simulation import Simulation, check_size
-from pricing_gym.core.threads import Threads
-from pricing_gym.core.viewer import Viewer
+from pricing_gym.envs.threads import Threads
+from pricing_gym.envs.viewer import Viewer
+from pricing_gym.play.simulation import Simulation, check_size
 
 MAX_THREADS = 256
 
@@ -26,7 +26,7 @@ class Shard(NamedTuple):
     lanes: slice
 
 
-class PricingVectorEnv(Seat, VectorEnv):
+class PricingVectorEnv(BaseEnv, VectorEnv):
     """What `gym.make_vec` returns for every id. It behaves as `SyncVectorEnv` does."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -41,24 +41,24 @@ class PricingVectorEnv(Seat, VectorEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__(blueprint(env_id, settings))
+        super().__init__(market_spec(env_id, settings))
         self.num_envs = lanes = whole_number("num_envs", num_envs, 1)
         threads = min(whole_number("num_threads", num_threads, 1, MAX_THREADS), lanes)
-        check_size(self._blueprint, lanes)
+        check_size(self.market_spec, lanes)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.render_mode = checked_render_mode(render_mode)
-        self.single_observation_space, self.single_action_space = self._spaces()
+        self.single_observation_space, self.single_action_space = self.make_spaces()
         self.observation_space = batch_space(self.single_observation_space, lanes)
         self.action_space = batch_space(self.single_action_space, lanes)
 
         replay = render_mode is not None
         self._shards = [
-            Shard(Simulation(self._blueprint, stop - start, replay=replay), slice(start, stop))
+            Shard(Simulation(self.market_spec, stop - start, replay=replay), slice(start, stop))
             for start, stop in pairwise(lanes * shard // threads for shard in range(threads + 1))
         ]
         self._simulations = [shard.simulation for shard in self._shards]
-        self._action_shape = (lanes, len(self._market.parameter_names))
+        self._action_shape = (lanes, len(self.market.parameter_names))
         self._observation_shape = (lanes, len(self.observation_names))
         self._threads = Threads()
         self._viewer = Viewer()
@@ -119,7 +119,7 @@ class PricingVectorEnv(Seat, VectorEnv):
             observations = self.reset(options={"reset_mask": ended})[0]
         else:
             info = _profit_info(profit, played)
-        if self._market.deadline:
+        if self.market.deadline:
             return observations, rewards, ended, never, info
         return observations, rewards, never, ended, info
 

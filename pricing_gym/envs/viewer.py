@@ -1,32 +1,24 @@
 """Frames for `render`. Play only logs its actions; the viewer replays them when asked."""
 
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.simulation import Simulation
+from pricing_gym.core.trace import Trace
+from pricing_gym.play.simulation import Simulation
 
 FRAME_INCHES = (12.0, 4.4)
-
-
-class Trace(NamedTuple):
-    """One lane's episode so far. It has no rows just after a reset."""
-
-    parameters: Floats  #: (periods, sellers, parameters) in money
-    profit: Floats  #: (periods, sellers)
-    outcomes: Floats  #: (periods, sellers, n) scaled as in the observation
-    ceiling: Floats  #: (periods,)
 
 
 class Replay:
     """A one-lane twin of an episode. It observes sales, whatever the seller may see."""
 
     def __init__(self, simulation: Simulation, lane: int) -> None:
-        settings = simulation.blueprint.settings.model_copy(update={"observe": "sales"})
-        self.twin = Simulation(simulation.blueprint._replace(settings=settings), 1, rivals=False)
-        self.twin.track_ceiling = True
+        self.twin = Simulation(simulation.spec.with_settings(observe="sales"), 1, rivals=False)
+        self.twin.track_ceiling = self.twin.market.defines("period_ceiling")
+        self.twin.period_ceiling[:] = np.nan
         self.twin.episode_keys[0] = simulation.episode_keys[lane]
         self.twin.rewind(self.twin.all_lanes)
         self.actions = np.empty((0, *self.twin.actions[:, 0].shape))
@@ -72,7 +64,7 @@ class Viewer:
         with plotting.style():
             figure = plotting.new_figure(*FRAME_INCHES)
             horizon = simulation.market.horizon
-            figure.suptitle(f"{simulation.blueprint.env_id}, period {period} of {horizon}")
+            figure.suptitle(f"{simulation.spec.env_id}, period {period} of {horizon}")
             replay.twin.market.draw(figure, trace)
             return plotting.pixels(figure)
 

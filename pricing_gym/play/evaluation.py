@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.errors import whole_number
-from pricing_gym.core.registry import Blueprint, blueprint, market_class
+from pricing_gym.core.errors import InputError, whole_number
+from pricing_gym.core.registry import MarketSpec, market_spec
+from pricing_gym.play import rollout
 
 MAX_EPISODES = 100_000_000
 
@@ -17,20 +19,22 @@ class Evaluation:
     """One entry per episode in `returns`, `ceilings` and `regrets`."""
 
     def __init__(
-        self, market: Blueprint, seeds: range, returns: Floats, ceilings: Floats | None
+        self, spec: MarketSpec, episode_seeds: range, returns: Floats, ceilings: Floats | None
     ) -> None:
-        self._market, self._seeds, self._summed_in_play = market, seeds, ceilings
+        self._spec, self._seeds, self._summed_in_play = spec, episode_seeds, ceilings
         self.returns = returns
         #: True where the ceiling is an upper bound and not an optimum that can be reached.
-        self.ceiling_is_bound: bool = market_class(market.env_id).ceiling_is_bound
+        self.ceiling_is_bound: bool = spec.market_class.ceiling_is_bound
+        #: False for a market that knows no ceiling. Reading `ceilings` or `regrets` then raises.
+        self.has_ceiling: bool = spec.market_class.has_ceiling()
 
     @cached_property
     def ceilings(self) -> Floats:
-        from pricing_gym.core import rollout
-
+        if not self.has_ceiling:
+            raise InputError(f"{self._spec.env_id} has no ceiling; compare returns instead")
         if self._summed_in_play is not None:
             return self._summed_in_play
-        return rollout.ceilings(self._market, self._seeds)
+        return rollout.ceilings(self._spec, self._seeds)
 
     @property
     def regrets(self) -> Floats:
@@ -38,7 +42,7 @@ class Evaluation:
 
     def __repr__(self) -> str:
         mean, count = self.returns.mean(), self.returns.size
-        return f"<{self._market.env_id}: mean return {mean:.6g} over {count:,} episodes>"
+        return f"<{self._spec.env_id}: mean return {mean:.6g} over {count:,} episodes>"
 
 
 def evaluate(
@@ -54,17 +58,15 @@ def evaluate(
     Episode `i` is the one that `reset(seed=seed + i)` starts. A return is summed
     `info["profit"]`.
     """
-    from pricing_gym.core import rollout, seeds
-
-    market = blueprint(env_id, env_kwargs)
+    spec = market_spec(env_id, env_kwargs)
     episode_seeds = seeds.consecutive(seed, whole_number("episodes", episodes, 1, MAX_EPISODES))
-    follows_play = market_class(market.env_id).ceiling_follows_play
+    follows_play = spec.market_class.ceiling_follows_play and spec.market_class.has_ceiling()
     returns = np.zeros(episodes)
     ceilings = np.zeros(episodes) if follows_play else None
     for period in rollout.play(
-        policy, market, episode_seeds, policy_kwargs, track_ceiling=follows_play
+        policy, spec, episode_seeds, policy_kwargs, track_ceiling=follows_play
     ):
         returns[period.episodes] += period.simulation.market.profit[0]
         if ceilings is not None:
             ceilings[period.episodes] += period.simulation.period_ceiling
-    return Evaluation(market, episode_seeds, returns, ceilings)
+    return Evaluation(spec, episode_seeds, rollout.finite("return", returns), ceilings)

@@ -1,0 +1,43 @@
+"""Entry points, read so that a faulty package costs only itself."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+DISTRIBUTION = "pricing-gym-suite"
+_warned: dict[Any, Any] = {}
+
+
+def plugins(group: str) -> dict[str, EntryPoint]:
+    """A group's entry points by name. A name of ours stays ours; any other in dispute is nobody's."""
+    claims = defaultdict(list)
+    for entry in entry_points(group=group):
+        claims[entry.name].append(entry)
+    accepted = {}
+    for name, entries in claims.items():
+        ours = [entry for entry in entries if entries[1:] and provider(entry) == DISTRIBUTION]
+        others = _providers(entry for entry in entries if entry.value != (ours or [entry])[0].value)
+        if len({entry.value for entry in entries}) == 1:
+            accepted[name] = entries[0]
+        elif ours:
+            accepted[name] = ours[0]
+            warn(f"{name!r} of {others} is refused: that name is built in")
+        else:
+            warn(f"{name!r} is refused: it is claimed by each of {_providers(entries)}")
+    return accepted
+
+
+def provider(entry: EntryPoint) -> str:
+    """The name of the package that declares an entry point."""
+    return entry.dist.name if entry.dist else entry.value
+
+
+def warn(message: str) -> None:
+    """One line, once. It names no line of source, since the fault is in no caller's code."""
+    warnings.warn_explicit(" ".join(message.split()), UserWarning, "pricing_gym", 0, None, _warned)
+
+
+def _providers(entries: Iterable[EntryPoint]) -> str:
+    return ", ".join(sorted(map(provider, entries)))

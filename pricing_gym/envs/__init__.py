@@ -1,0 +1,1 @@
+"""The front ends, which translate between a simulation and an RL library."""

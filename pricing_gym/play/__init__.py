@@ -1,0 +1,1 @@
+"""Markets in play: the simulation, rivals, policy lookup, rollouts and evaluation."""
