@@ -1,6 +1,5 @@
 """Write `docs/markets/*.md` from the markets' docstrings and settings. Run by `make docs`."""
 
-import importlib
 import inspect
 from pathlib import Path
 
@@ -9,32 +8,33 @@ import numpy as np
 from matplotlib.image import imsave
 
 import pricing_gym
-from pricing_gym.core.registry import env_ids, market_class
+from pricing_gym.core.registry import built_in_ids, market_class
+from pricing_gym.markets import bundles, demand, finite, news, screening
 
 FOLDER = Path(__file__).parent / "markets"
 NOTICE = "<!-- Generated from the market's docstrings by `make docs`. Edit those. -->"
-#: Each page's title, and the id and policy in its picture.
+#: Each family's title, the package whose docstring opens its page, and
+#: the id and policy in its picture.
 PAGES = {
-    "bundles": ("Information bundles", "TwoPartBundle-v0", "amoeba"),
-    "demand": ("Uncertain demand", "LinearDemand-v0", "convex"),
-    "finite": ("Finite inventory", "FiniteDuopoly-v0", "derivative-following"),
-    "news": ("News with delayed delivery", "NewsDelivery-v0", "i-adf"),
-    "screening": ("Screening", "Screening-v0", "tariff-adjustment"),
+    "bundles": ("Information bundles", bundles, "TwoPartBundle-v0", "amoeba"),
+    "demand": ("Uncertain demand", demand, "LinearDemand-v0", "convex"),
+    "finite": ("Finite inventory", finite, "FiniteDuopoly-v0", "derivative-following"),
+    "news": ("News with delayed delivery", news, "NewsDelivery-v0", "i-adf"),
+    "screening": ("Screening", screening, "Screening-v0", "tariff-adjustment"),
 }
 
 
-def page(paper: str) -> str:
-    title, pictured, policy = PAGES[paper]
-    package = f"pricing_gym.markets.{paper}"
-    ids = [one for one in env_ids() if market_class(one).__module__.startswith(f"{package}.")]
-    introduction = inspect.getdoc(importlib.import_module(package)) or ""
-    blocks = [f"# {title}", NOTICE, f"![`{policy}` on `{pictured}`]({paper}.png)", introduction]
+def page(family: str) -> str:
+    title, package, pictured, policy = PAGES[family]
+    ids = [one for one in built_in_ids() if market_class(one).family == family]
+    introduction = inspect.getdoc(package) or ""
+    blocks = [f"# {title}", NOTICE, f"![`{policy}` on `{pictured}`]({family}.png)", introduction]
     for env_id in ids:
         policies = ", ".join(f"`{name}`" for name in pricing_gym.list_policies(env_id))
         description = inspect.getdoc(market_class(env_id)) or ""
         blocks += [f"## `{env_id}`", description, f"Policies: {policies}."]
     blocks += ["## Settings", settings_table(ids)]
-    blocks.append(f"See [our results beside the paper's](../reproductions/{paper}.md).")
+    blocks.append(f"See [our results beside the paper's](../reproductions/{family}.md).")
     return "\n\n".join(blocks) + "\n"
 
 
@@ -43,7 +43,7 @@ def settings_table(ids: list[str]) -> str:
     owners: dict[tuple[str, ...], list[str]] = {}
     for env_id in ids:
         for row in market_class(env_id).settings_class.describe():
-            owners.setdefault(row, []).append(env_id.removesuffix("-v0"))
+            owners.setdefault(row, []).append(gym.spec(env_id).name)
     order = list(dict.fromkeys(row[0] for row in owners))
     lines = ["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for row in sorted(owners, key=lambda row: order.index(row[0])):
@@ -54,9 +54,9 @@ def settings_table(ids: list[str]) -> str:
     return "\n".join(lines)
 
 
-def picture(paper: str) -> np.ndarray:
+def picture(family: str) -> np.ndarray:
     """The frame before an episode's last period."""
-    _, env_id, name = PAGES[paper]
+    _, _, env_id, name = PAGES[family]
     env = gym.make(env_id, render_mode="rgb_array")
     policy, state = pricing_gym.make_policy(name, env), None
     observation, _ = env.reset(seed=0)
@@ -68,6 +68,6 @@ def picture(paper: str) -> np.ndarray:
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for paper in PAGES:
-        (FOLDER / f"{paper}.md").write_text(page(paper), encoding="utf-8")
-        imsave(FOLDER / f"{paper}.png", picture(paper))
+    for family in PAGES:
+        (FOLDER / f"{family}.md").write_text(page(family), encoding="utf-8")
+        imsave(FOLDER / f"{family}.png", picture(family))

@@ -52,7 +52,7 @@ class Amoeba(Policy):
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
         settings, chosen = self.market.settings, self.options
-        schedule = type(self.market).__name__.removesuffix("Bundle")
+        schedule = paper.HEADINGS[self.market.schedule]
         self.phi = chosen.phi or paper.best_phi(schedule, settings.shock_interval)
         self._start = paper.table_1_prices(schedule, settings.w, settings.k_max, settings.articles)
         self.bytes_per_lane = 8 * self._start.size * (self._start.size + 1)
@@ -73,7 +73,11 @@ class Amoeba(Policy):
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
-        return None if isinstance(market, BundleMarket) else "it plays only the bundle markets"
+        if not isinstance(market, BundleMarket):
+            return "it plays only the bundle markets"
+        if market.schedule not in paper.HEADINGS:
+            return f"it has starting prices only for these schedules: {', '.join(paper.HEADINGS)}"
+        return None
 
     def start(self, keys: Keys) -> simplex.Searches:
         size = self._start.size

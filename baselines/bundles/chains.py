@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing_baselines.bundles.amoeba import Amoeba
+from pricing_baselines.bundles.paper import ENV_IDS
 from pricing_baselines.bundles.simplex import HOLD, search
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Floats32
@@ -52,12 +53,12 @@ def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
     """The chain's mean profit in each period after a shock."""
     interval = chain.shock_interval
     settings = {"consumers": chain.consumers, "shock_interval": interval}
-    plan = market_spec(f"{chain.schedule}Bundle-v0", settings)
-    simulation = Simulation(plan, 1)
+    spec = market_spec(ENV_IDS[chain.schedule], settings)
+    simulation = Simulation(spec, 1)
     simulation.seed([chain.seed])
     simulation.reset()
     market: Any = simulation.market
-    amoeba = Amoeba(PolicyEnv(plan), **chain.options)
+    amoeba = Amoeba(PolicyEnv(spec), **chain.options)
     memory = amoeba.start(seeds.policy_keys(simulation.episode_keys))
 
     earned, held = np.zeros(interval), np.zeros(interval + 1)

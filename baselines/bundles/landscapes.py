@@ -25,7 +25,7 @@ _SETTINGS = BundleSettings()
 
 
 def _market(schedule: str, lanes: int = 1, **settings: Any) -> Any:
-    return market_spec(f"{schedule}Bundle-v0", settings).build(lanes)
+    return market_spec(paper.ENV_IDS[schedule], settings).build(lanes)
 
 
 def landscape(schedule: str, reach: Floats, parameters: Floats, articles: int = 100) -> Floats:
@@ -52,7 +52,7 @@ def optimal_profit(schedule: str, articles: float, consumers: float) -> tuple[fl
     if consumers == 1:  # One k is integrated over, not sampled.
         profits = market.solve(typical_reach(market.settings, 1000)[:, None])[0]
     else:
-        one_period = market_spec(f"{schedule}Bundle-v0", {"consumers": consumers, "horizon": 1})
+        one_period = market_spec(paper.ENV_IDS[schedule], {"consumers": consumers, "horizon": 1})
         profits = ceilings(one_period, range(_LANDSCAPES[int(consumers)]))
     return float(profits.mean()), float(profits.std())
 

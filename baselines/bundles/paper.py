@@ -6,7 +6,23 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 
-SCHEDULES = ("Pure", "Linear", "TwoPart", "Mixed", "Nonlinear")
+#: The heading under which the tables below list each `Market.schedule`.
+HEADINGS = {
+    "pure": "Pure",
+    "linear": "Linear",
+    "two-part": "TwoPart",
+    "mixed": "Mixed",
+    "nonlinear": "Nonlinear",
+}
+SCHEDULES = tuple(HEADINGS.values())
+#: The market on which each schedule's results are reproduced.
+ENV_IDS = {
+    "Pure": "PureBundle-v0",
+    "Linear": "LinearBundle-v0",
+    "TwoPart": "TwoPartBundle-v0",
+    "Mixed": "MixedBundle-v0",
+    "Nonlinear": "NonlinearBundle-v0",
+}
 
 #: Table 2's columns, as (articles, consumers).
 TABLE_2_SIZES = (

@@ -17,15 +17,6 @@ from pricing_gym.markets.demand.base import DemandMarket
 #: Options are shares of the price range, so that they suit any units. Actions span twice that.
 ACTIONS_PER_RANGE = 2.0
 
-#: The best dithering level on each id's default market, found on tuning seeds.
-_BEST_LEVELS = {
-    "LinearDemand-v0": 0.032,
-    "MultiProductDemand-v0": 0.02,
-    "DriftingDemand-v0": 0.02,
-    "LogLinearDemand-v0": 0.02,
-    "DemandOligopoly-v0": 0.032,
-}
-
 
 class Memory(NamedTuple):
     belief: Belief
@@ -100,11 +91,17 @@ class Dithering(BayesianPolicy):
 
     options_class = DitheringOptions
 
+    def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
+        super().__init__(env, seed, **options)
+        self._level = self.options.level
+        if self._level is None:
+            declared = self.market.baseline_options.get("dithering", {})
+            self._level = {**DemandMarket.baseline_options["dithering"], **declared}["level"]
+
     def choose(self, observations: Floats32, memory: Memory) -> Floats:
-        level = self.options.level
-        if level is None:
-            level = _BEST_LEVELS[self.spec.env_id]
-        noise = ACTIONS_PER_RANGE * level * normals(memory.period_keys(), self.market.products)
+        noise = (
+            ACTIONS_PER_RANGE * self._level * normals(memory.period_keys(), self.market.products)
+        )
         return np.clip(self.posterior.myopic_actions(memory.belief) + noise, -1.0, 1.0)
 
 

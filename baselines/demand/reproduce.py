@@ -19,15 +19,23 @@ from pricing_gym.play.evaluation import evaluate
 from pricing_gym.play.policies import list_policies
 
 LINEAR, MULTI_PRODUCT, OLIGOPOLY = "LinearDemand-v0", "MultiProductDemand-v0", "DemandOligopoly-v0"
+DRIFTING, LOG_LINEAR = "DriftingDemand-v0", "LogLinearDemand-v0"
 POLICIES = ("static", "myopic", "dithering", "thompson", "controlled-variance", "convex")
 
 #: Episodes for each id; `--full` plays ten times as many.
 _EPISODES = {
     LINEAR: 20_000,
     MULTI_PRODUCT: 500,
-    "DriftingDemand-v0": 400,
-    "LogLinearDemand-v0": 5_000,
+    DRIFTING: 400,
+    LOG_LINEAR: 5_000,
     OLIGOPOLY: 2_000,
+}
+#: The columns of Section 14's table.
+_EXTENSIONS = {
+    "MultiProduct": MULTI_PRODUCT,
+    "Drifting": DRIFTING,
+    "LogLinear": LOG_LINEAR,
+    "Oligopoly": OLIGOPOLY,
 }
 _PAPERS_FULL_INFORMATION = 1.285
 _PAPERS_LEVELS = 0.01 * 10 ** (np.arange(7) / 4)
@@ -198,14 +206,14 @@ def _noise(report: Report, episodes: int) -> None:
 
 def _extensions(report: Report, episodes: dict[str, int]) -> None:
     columns = {}
-    for env_id in report.track([one for one in episodes if one != LINEAR], "Section 14"):
+    for heading, env_id in report.track(list(_EXTENSIONS.items()), "Section 14"):
         fitting = list_policies(env_id)
         played = {
             one: evaluate(one, env_id, episodes[env_id]) for one in POLICIES if one in fitting
         }
         regrets = {name: result.regrets.mean() for name, result in played.items()}
         ceiling = played["myopic"].ceilings.mean()
-        columns[env_id.replace("Demand", "").removesuffix("-v0")] = {"ceiling": ceiling, **regrets}
+        columns[heading] = {"ceiling": ceiling, **regrets}
     frame = pd.DataFrame(columns, index=["ceiling", *POLICIES]).reset_index(names="policy")
     report.table("extensions", "Section 14: the ceiling, and each policy's regret", frame)
 

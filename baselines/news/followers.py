@@ -49,15 +49,6 @@ class StandardOptions(FollowerOptions):
     )
 
 
-def _paper_of(market: Market[Any]) -> str | None:
-    """Which of the two papers whose schedules a follower can move this market is from."""
-    modules = [base.__module__ for base in type(market).__mro__]
-    for paper in "news", "bundles":
-        if any(module.startswith(f"pricing_gym.markets.{paper}.") for module in modules):
-            return paper
-    return None
-
-
 class Follower(Policy):
     """Moves one variable of the schedule at a time, for as long as profit does not drop."""
 
@@ -80,7 +71,8 @@ class Follower(Policy):
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
-        return None if _paper_of(market) else "it plays the news and bundle markets"
+        fits = market.family in ("news", "bundles")
+        return None if fits else "it plays the news and bundle markets"
 
     def start(self, keys: Keys) -> search.Search:
         return search.begin(np.tile(self._start, (keys.size, 1)), self._sigma)
@@ -91,7 +83,7 @@ class Follower(Policy):
 
     def _first_schedule(self) -> Floats:
         start, names = self.options.start, self.market.parameter_names
-        if start is None and _paper_of(self.market) == "news":
+        if start is None and self.market.family == "news":
             return np.array(NEWS_START)
         if start is None:
             from pricing_baselines.references.best_fixed import best_fixed_action
@@ -106,7 +98,7 @@ class Follower(Policy):
 
     def _first_steps(self) -> Floats:
         sigma, count = self.options.sigma, self._caps.size
-        if sigma is None and _paper_of(self.market) == "news":
+        if sigma is None and self.market.family == "news":
             return np.full(count, NEWS_STEP)
         if sigma is None:
             return BUNDLE_STEP_SHARE * np.where(self._start > 0, self._start, search.RESTART_VALUE)

@@ -33,6 +33,7 @@ class BundleMarket(Market[BundleSettings]):
     """
 
     settings_class = BundleSettings
+    family = "bundles"
     deadline = False
     #: True if the parameters are total prices and the action is their increments.
     posts_totals: ClassVar[bool] = False

@@ -65,6 +65,7 @@ class PureBundle(TariffMarket):
     is half of the keenest consumer's whole value.
     """
 
+    schedule = "pure"
     form = optimum.PURE
     terms = (("b", FEE, 1 / 2),)
 
@@ -75,6 +76,7 @@ class LinearBundle(TariffMarket):
     `encode` takes `(p,)`, and `P(n) = p n`. Action 0 is `w / 2`.
     """
 
+    schedule = "linear"
     form = optimum.LINEAR
     terms = (("p", UNIT, 1 / 2),)
 
@@ -86,6 +88,7 @@ class TwoPartBundle(TariffMarket):
     keenest consumer's whole value, and `w / 3` an article.
     """
 
+    schedule = "two-part"
     form = optimum.TWO_PART
     terms = (("f", FEE, 4 / 27), ("p", UNIT, 1 / 3))
 
@@ -97,6 +100,7 @@ class MixedBundle(TariffMarket):
     keenest consumer's whole value, and `2 w / 3` an article.
     """
 
+    schedule = "mixed"
     form = optimum.MIXED
     terms = (("b", BUNDLE, 16 / 27), ("p", UNIT, 2 / 3))
 
@@ -112,6 +116,7 @@ class NonlinearBundle(BundleMarket):
     nobody pays more for fewer articles.
     """
 
+    schedule = "nonlinear"
     posts_totals = True
 
     def __init__(self, settings: BundleSettings, lanes: int) -> None:

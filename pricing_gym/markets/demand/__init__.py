@@ -105,11 +105,8 @@ half a minute.
 
 from pricing_gym.core.registry import register
 
-for _name in (
-    "LinearDemand",
-    "MultiProductDemand",
-    "DriftingDemand",
-    "LogLinearDemand",
-    "DemandOligopoly",
-):
-    register(f"{_name}-v0", f"pricing_gym.markets.demand.market:{_name}")
+register("LinearDemand-v0", "pricing_gym.markets.demand.market:LinearDemand")
+register("MultiProductDemand-v0", "pricing_gym.markets.demand.market:MultiProductDemand")
+register("DriftingDemand-v0", "pricing_gym.markets.demand.market:DriftingDemand")
+register("LogLinearDemand-v0", "pricing_gym.markets.demand.market:LogLinearDemand")
+register("DemandOligopoly-v0", "pricing_gym.markets.demand.market:DemandOligopoly")

@@ -1,5 +1,6 @@
 """What the five demand markets share: one regression, stepped by one kernel."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,7 +34,10 @@ class DemandMarket(Market[Any]):
         quantity_centre, quantity_scale: a response is observed as `(response - centre) / scale`.
     """
 
+    family = "demand"
     deadline = True
+    #: Each market's dithering level is the best at its default settings, found on tuning seeds.
+    baseline_options: Mapping[str, Mapping[str, Any]] = {"dithering": {"level": 0.02}}
 
     def __init__(
         self,

@@ -60,6 +60,7 @@ class LinearDemand(OneProduct):
     """
 
     settings_class = LinearSettings
+    baseline_options = {"dithering": {"level": 0.032}}
 
     def best_fixed_action(self) -> Floats:
         """Profit is linear in `(g, h)`, so the best constant is the best price at their mean."""
@@ -169,6 +170,7 @@ class DemandOligopoly(DemandMarket):
     """
 
     settings_class = OligopolySettings
+    baseline_options = {"dithering": {"level": 0.032}}
     ceiling_follows_play = True
 
     def __init__(self, settings: OligopolySettings, lanes: int) -> None:

@@ -31,6 +31,7 @@ class FiniteMonopoly(Market[FiniteSettings]):
     """
 
     settings_class: ClassVar[type[FiniteSettings]] = FiniteSettings
+    family = "finite"
     deadline = True
     ceiling_is_bound = True
 

@@ -41,6 +41,7 @@ class NewsDelivery(Market[NewsSettings]):
     """
 
     settings_class = NewsSettings
+    family = "news"
     deadline = True
 
     def __init__(self, settings: NewsSettings, lanes: int) -> None:

@@ -52,6 +52,7 @@ class Screening(Market[ScreeningSettings]):
     """
 
     settings_class = ScreeningSettings
+    family = "screening"
     deadline = False
 
     def __init__(self, settings: ScreeningSettings, lanes: int) -> None:

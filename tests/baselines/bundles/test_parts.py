@@ -7,16 +7,16 @@ from pricing_gym.core.registry import market_spec
 from pricing_gym.play.simulation import Simulation
 
 
-def assemble(plan):
-    market = plan.build()
+def assemble(spec):
+    market = spec.build()
     parts = {"taste_brackets": None}, {"assumed_tastes": None}
     return Assembly(market, market.best_fixed_action(), *parts)
 
 
 def play(outputs_at, periods, **settings):
     """After each period: the simulation, and the brackets."""
-    plan = market_spec("NonlinearBundle-v0", {"observe": "sales", **settings})
-    assembly, simulation = assemble(plan), Simulation(plan, 30)
+    spec = market_spec("NonlinearBundle-v0", {"observe": "sales", **settings})
+    assembly, simulation = assemble(spec), Simulation(spec, 30)
     simulation.track_ceiling = True
     simulation.seed(range(30))
     simulation.reset()

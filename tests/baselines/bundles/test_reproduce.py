@@ -31,8 +31,8 @@ def fewer_landscapes(monkeypatch):
 
 @pytest.mark.parametrize("schedule", paper.SCHEDULES)
 def test_a_chain_earns_what_amoeba_earns_through_the_environment(schedule):
-    plan = market_spec(f"{schedule}Bundle-v0", {"shock_interval": 500, "horizon": 2000})
-    periods = play("amoeba", plan, [7], {"phi": 0.4})
+    spec = market_spec(f"{schedule}Bundle-v0", {"shock_interval": 500, "horizon": 2000})
+    periods = play("amoeba", spec, [7], {"phi": 0.4})
     profits = np.array([period.simulation.market.profit.item() for period in periods])
     curve = recovery_curve(Chain(schedule, 10, 500, 4, {"phi": 0.4}, seed=7))
     np.testing.assert_allclose(curve, profits.reshape(4, 500).mean(axis=0), rtol=1e-13)
