@@ -20,7 +20,8 @@ demo: install
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-# mypy finds packages by folder name, so it is shown the two that install under other names.
+# mypy and import-linter find packages by folder name, so they are shown the two that install
+# under other names.
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -28,6 +29,7 @@ lint: install
 	ln -sfn ../../baselines build/mypy/pricing_baselines
 	ln -sfn ../../train build/mypy/pricing_train
 	MYPYPATH=build/mypy $(BIN)/mypy -p pricing_gym -p pricing_baselines -p pricing_train
+	PYTHONPATH=build/mypy $(BIN)/lint-imports --cache-dir build/import-linter
 
 docs: install
 	$(BIN)/python docs/generate.py

@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 import pandas as pd
 from matplotlib.figure import Figure
-from rich.console import Console
 from rich.progress import track
 from rich.table import Table
-from rich.text import Text
 
+from pricing_baselines.console import Console
 from pricing_gym.core.storage import replacing, write_text
 
 Item = TypeVar("Item")
@@ -33,12 +32,12 @@ class Report:
         write_text(self.folder / f"{name}.csv", frame.to_csv(index=False, lineterminator="\n"))
         header = [str(column) for column in frame.columns]
         rows = [[_cell(value, digits) for value in row] for row in frame.itertuples(index=False)]
-        table = Table(title=Text(title), title_justify="left", title_style="bold")
+        table = Table(title=title, title_justify="left", title_style="bold")
         for column, dtype in zip(header, frame.dtypes, strict=True):
             numeric = pd.api.types.is_numeric_dtype(dtype)
-            table.add_column(Text(column), justify="right" if numeric else "left", overflow="fold")
+            table.add_column(column, justify="right" if numeric else "left", overflow="fold")
         for row in rows:
-            table.add_row(*map(Text, row))
+            table.add_row(*row)
         self._console.print(table)
         lines = (f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
         self._append(f"## {title}\n\n" + "\n".join(lines))
@@ -47,11 +46,11 @@ class Report:
         path = self.folder / f"{name}.png"
         with replacing(path) as scratch:
             figure.savefig(scratch)
-        self._console.print(f"Wrote {path}", markup=False, highlight=False)
+        self._console.print(f"Wrote {path}")
         self._append(f"![{name}]({path.name})")
 
     def remark(self, text: str) -> None:
-        self._console.print(text, markup=False, highlight=False)
+        self._console.print(text)
         self._append(text)
 
     def track(self, items: Sequence[Item], description: str) -> Iterable[Item]:

@@ -2,9 +2,9 @@
 
 import pytest
 
-from pricing_gym.core.registry import env_ids, market_spec
+from pricing_gym.core.registry import built_in_ids, market_spec
 
-IDS = env_ids()
+IDS = built_in_ids()
 RIVAL_IDS = [env_id for env_id in IDS if market_spec(env_id).build().sellers > 1]
 
 #: Each applies to every id that has all of its settings.

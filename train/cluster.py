@@ -1,6 +1,6 @@
 """Independent jobs on local processes, or on a Dask cluster that shares no disk with us.
 
-A job and its result are picklable values. Files go either way as a `Parcel`.
+A job and its result are picklable values. Files go either way as parcels.
 """
 
 import multiprocessing
@@ -9,20 +9,16 @@ import signal
 import threading
 import traceback
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from pricing_gym.core.errors import InputError, whole_number
-from pricing_gym.core.storage import replacing
+from pricing_gym.core.errors import InputError, described, whole_number
 from pricing_gym.envs.threads import usable_cores
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-#: The contents of files, by their paths within a folder.
-Parcel = dict[str, bytes]
 
 _ATTEMPTS = 2
 _CONNECT_SECONDS = 10
@@ -59,29 +55,12 @@ def run_jobs(
     return _on_processes(function, jobs, count)
 
 
-def pack(folder: Path, files: Iterable[Path] | None = None) -> Parcel:
-    """These files of a folder, or all of them."""
-    paths = (path for path in folder.rglob("*") if path.is_file()) if files is None else files
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
-
-
-def unpack(parcel: Parcel, folder: Path) -> None:
-    """Write a parcel's files under a folder, each atomically."""
-    for name in parcel:
-        if Path(name).anchor or ".." in Path(name).parts:
-            raise InputError(f"the file {name!r} would land outside {folder}")
-    for name, content in parcel.items():
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(content)
-
-
 def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
     try:
         with _one_job:
             return function(job)
     except (Exception, SystemExit) as error:
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return Failure(" ".join(f"{kind}{error}".split()).rstrip(":"), traceback.format_exc())
+        return Failure(described(error), traceback.format_exc())
 
 
 class _Worker:

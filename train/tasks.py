@@ -1,4 +1,4 @@
-"""A task is an id with settings: a frozen one from `configs/tasks`, or a user's market file."""
+"""A task is an id with settings: a frozen one, a user's market file, or `module:Id`."""
 
 import os
 from collections.abc import Mapping
@@ -6,15 +6,23 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.registry import MarketSpec, env_ids, market_spec
+from pricing_gym.core.registry import (
+    MarketSpec,
+    built_in_ids,
+    env_ids,
+    market_spec,
+    registering_module,
+)
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
+from pricing_train.user_code import MarketModule, locate
 from pricing_train.yaml_files import read_yaml
 
 FORMAT = 1
+_SUFFIXES = ".yaml", ".yml"
 FROZEN = Path(str(files("pricing_train.configs"))) / "tasks"
 
 
@@ -26,8 +34,16 @@ class Task(Options):
     episodes: int = Field(1000, ge=2, le=1_000_000)
     #: Where a fitted market came from. Nothing in play reads it.
     fit: dict[str, Any] | None = None
+    _module: MarketModule | None = PrivateAttr(None)
+
+    @property
+    def module(self) -> MarketModule | None:
+        """The user's code that registers the id. It travels with the task."""
+        return self._module
 
     def spec(self) -> MarketSpec:
+        if self._module is not None:
+            self._module.load()
         return market_spec(self.env_id, self.settings)
 
 
@@ -37,18 +53,29 @@ def frozen_task_names() -> list[str]:
 
 def load_task(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Task:
     """The task with this name, id or file, with `overrides` on top of its settings."""
-    name = os.fspath(source)
+    name, module = os.fspath(source), None
+    if ":" in name and not (Path(name).exists() or name.lower().endswith(_SUFFIXES)):
+        module_name, name, code = locate(name)
+        module = MarketModule(module_name, code)
+        module.load()
+        if name not in env_ids():
+            raise unknown("environment", name, env_ids())
     if name in frozen_task_names():
         task = _read(FROZEN / f"{name}.yaml")
     elif name in env_ids():
         task = Task(name=name, env_id=name)
     elif Path(name).is_dir():
         raise InputError(f"{name} is a folder; name one market file in it")
-    elif Path(name).exists() or name.lower().endswith((".yaml", ".yml")):
+    elif Path(name).exists() or name.lower().endswith(_SUFFIXES):
         task = _read(Path(name))
     else:
         raise unknown("task", name, {*frozen_task_names(), *env_ids()})
     task = task.model_copy(update={"settings": {**task.settings, **(overrides or {})}})
+    if task.env_id not in built_in_ids():
+        registrar = registering_module(task.env_id)
+        if module is None and registrar is not None:
+            module = MarketModule.already_imported(registrar)
+        task._module = module  # noqa: SLF001  # No file may set it.
     task.spec()
     return task
 
@@ -59,6 +86,13 @@ def _read(path: Path) -> Task:
     fields = {key: value for key, value in content.items() if key != "format" and value is not None}
     try:
         task = Task.parse({"name": path.stem, **fields}, "key")
+        module, _, env_id = task.env_id.rpartition(":")
+        if module and env_id not in env_ids():
+            raise InputError(
+                f"{module} is not imported, since a file may not run code; name the task as "
+                f"{task.env_id} with --set, or install the market with an entry point"
+            )
+        task = task.model_copy(update={"env_id": env_id})
         task.spec()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 
+from pricing_baselines.console import printable
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.storage import write_text
 from pricing_train.decoding import decode, read_bytes
@@ -95,7 +96,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         logging.getLogger(__name__).warning(
             "warning: %s is not UTF-8, and was read as %s; if its text looks wrong, "
             "save it as UTF-8",
-            path,
+            printable(str(path)),
             guess,
         )
     return content

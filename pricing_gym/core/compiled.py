@@ -19,7 +19,7 @@ def _compile(function: Function, **options: Any) -> Function:
     options = {"nogil": True, "error_model": "numpy", **options}
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # Nowhere is writable, so each process compiles for itself.
-        dispatcher._cache = KernelCache(function, options)
+        dispatcher._cache = KernelCache(function, options)  # noqa: SLF001
     return dispatcher
 
 

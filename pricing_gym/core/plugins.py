@@ -11,18 +11,17 @@ _warned: dict[Any, Any] = {}
 
 
 def plugins(group: str) -> dict[str, EntryPoint]:
-    """A group's entry points by name. A name of ours stays ours; any other in dispute is nobody's."""
+    """A group's entry points by name. Our names stay ours; any other in dispute is nobody's."""
     claims = defaultdict(list)
     for entry in entry_points(group=group):
         claims[entry.name].append(entry)
     accepted = {}
     for name, entries in claims.items():
-        ours = [entry for entry in entries if entries[1:] and provider(entry) == DISTRIBUTION]
-        others = _providers(entry for entry in entries if entry.value != (ours or [entry])[0].value)
         if len({entry.value for entry in entries}) == 1:
             accepted[name] = entries[0]
-        elif ours:
-            accepted[name] = ours[0]
+        elif ours := next((one for one in entries if provider(one) == DISTRIBUTION), None):
+            accepted[name] = ours
+            others = _providers(one for one in entries if one is not ours)
             warn(f"{name!r} of {others} is refused: that name is built in")
         else:
             warn(f"{name!r} is refused: it is claimed by each of {_providers(entries)}")
@@ -36,7 +35,8 @@ def provider(entry: EntryPoint) -> str:
 
 def warn(message: str) -> None:
     """One line, once. It names no line of source, since the fault is in no caller's code."""
-    warnings.warn_explicit(" ".join(message.split()), UserWarning, "pricing_gym", 0, None, _warned)
+    line = " ".join(message.split())
+    warnings.warn_explicit(line, UserWarning, "pricing_gym", 0, registry=_warned)
 
 
 def _providers(entries: Iterable[EntryPoint]) -> str:

@@ -38,7 +38,7 @@ def register(env_id: str, market: "str | type[Market[Any]]") -> None:
             replaces its market. A built-in's name is refused.
         market: a subclass of `Market`, or its `"module:Class"`, to import it when first made.
     """
-    caller = sys._getframe(1).f_globals.get("__name__")
+    caller = sys._getframe(1).f_globals.get("__name__")  # noqa: SLF001
     _register(env_id, market, caller if _BUILT_IN and caller != "__main__" else None)
 
 

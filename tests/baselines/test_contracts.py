@@ -8,7 +8,8 @@ import pytest
 
 import pricing_gym
 from pricing_gym.core.seeds import TUNING_SEEDS
-from tests.variations import IDS, RIVAL_IDS, horizon_of, short
+from pricing_gym.testing import check_policy
+from tests.variations import IDS, RIVAL_IDS, short
 
 PAIRS = [
     (env_id, name) for env_id in IDS for name in pricing_gym.list_policies(env_id, **short(env_id))
@@ -24,42 +25,8 @@ def test_the_references_fit_every_id(env_id):
 
 
 @every_pair
-def test_evaluate_equals_a_plain_loop_on_one_lane(env_id, name):
-    result = pricing_gym.evaluate(name, env_id, episodes=11, seed=20, env_kwargs=short(env_id))
-    env = gym.make(env_id, **short(env_id))
-    for episode in 0, 10:
-        policy = pricing_gym.make_policy(name, env, seed=20 + episode)
-        observation, _ = env.reset(seed=20 + episode)
-        state, total = None, 0.0
-        for period in range(horizon_of(env)):
-            action, state = policy.predict(observation, state, np.array([period == 0]), True)
-            assert action.shape == env.action_space.shape
-            assert np.abs(action).max() <= 1
-            observation, *_, info = env.step(action)
-            total += info["profit"]
-        assert total == result.returns[episode]
-
-
-@every_pair
-def test_an_episode_start_restarts_that_lane_alone(env_id, name):
-    def play(restarts):
-        env = gym.make_vec(env_id, 3, **short(env_id))
-        policy = pricing_gym.make_policy(name, env, seed=0)
-        observations, _ = env.reset(seed=0)
-        state, profits = None, []
-        for period in range(horizon_of(env)):
-            starts = np.array([False, period in restarts, False])
-            if starts.any():
-                observations, _ = env.reset(options={"reset_mask": starts})
-            actions, state = policy.predict(observations, state, starts)
-            observations, rewards, *_ = env.step(actions)
-            profits.append(rewards)
-        return np.array(profits)
-
-    undisturbed, early, late = play([]), play([1]), play([4])
-    np.testing.assert_array_equal(late[:, [0, 2]], undisturbed[:, [0, 2]])
-    # Lane 1's second episode is the same however much of the first was played.
-    np.testing.assert_array_equal(late[4:, 1], early[1:-3, 1])
+def test_the_public_contracts_hold(env_id, name):
+    check_policy(name, env_id, short(env_id))
 
 
 @functools.cache

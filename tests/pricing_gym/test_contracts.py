@@ -1,6 +1,5 @@
 """What every registered id promises. A new market inherits all of it."""
 
-import copy
 import pickle
 import random
 import warnings
@@ -10,10 +9,10 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from gymnasium.vector import AutoresetMode
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import pricing_gym
+from pricing_gym.testing import check_market
 from tests.variations import IDS, RIVAL_IDS, VARIATIONS, horizon_of, short
 
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -45,39 +44,8 @@ def test_sb3_checker_has_no_complaint(env_id):
 
 
 @every_variation
-@pytest.mark.parametrize("mode", list(AutoresetMode))
-def test_native_equals_sync(env_id, settings, mode):
-    lanes, rng = 19, np.random.default_rng(0)  # Enough for a vector body and a scalar tail.
-    native = gym.make_vec(env_id, lanes, autoreset_mode=mode, **settings)
-    sync = gym.make_vec(env_id, lanes, "sync", vector_kwargs={"autoreset_mode": mode}, **settings)
-    assert native.metadata["autoreset_mode"] is mode
-    assert_same(native.reset(seed=7), sync.reset(seed=7))
-    horizon = horizon_of(native)
-    for step in range(3 * horizon + 4):
-        actions = draw_actions(native, rng)
-        ours = native.step(actions)
-        assert_same(ours, sync.step(actions))
-        mask = (ours[2] | ours[3]) & (mode is AutoresetMode.DISABLED)
-        if step == horizon + 2:  # From here on the lanes are out of step.
-            mask = np.arange(lanes) % 3 == 0
-        if mask.any():
-            assert_same(*(env.reset(options={"reset_mask": mask}) for env in (native, sync)))
-
-
-@every_variation
-def test_threads_and_batch_size_change_nothing(env_id, settings):
-    whole = gym.make_vec(env_id, 70, **settings)
-    threaded = gym.make_vec(env_id, 70, num_threads=3, **settings)
-    tail = gym.make_vec(env_id, 5, **settings)
-    whole.reset(seed=1), threaded.reset(seed=1), tail.reset(seed=66)
-    rng = np.random.default_rng(0)
-    for _ in range(2 * horizon_of(whole) + 3):
-        actions = draw_actions(whole, rng)
-        expected = whole.step(actions)
-        assert_same(expected, threaded.step(actions))
-        assert_same(tuple(part[65:] for part in expected[:4]), tail.step(actions[65:])[:4])
-    assert_same(whole.unwrapped.hidden(), threaded.unwrapped.hidden())
-    threaded.close()
+def test_the_public_contracts_hold(env_id, settings):
+    check_market(env_id, **settings)
 
 
 @every_id
@@ -89,7 +57,8 @@ def test_whole_episodes_stay_in_bounds_and_end_on_time(env_id, observe):
     assert space.is_bounded()
     assert len(set(env.observation_names)) == len(env.observation_names) == space.shape[0]
     observations, _ = env.reset(seed=0)
-    deadline = "Bundle" not in env_id and env_id != "Screening-v0"
+    deadline = env.market.deadline
+    assert deadline == (env.market.family in ("demand", "finite", "news"))
     assert "time_left" in env.observation_names or not deadline
     sensible = []
     for period in range(1, horizon_of(env) + 1):
@@ -149,24 +118,6 @@ def test_vector_steps_share_no_memory(env_id):
         assert not any(np.shares_memory(array, other) for other in arrays[:index])
 
 
-@every_variation
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_identically(env_id, settings, clone):
-    rng = np.random.default_rng(0)
-    for env in gym.make(env_id, **settings), gym.make_vec(env_id, 4, num_threads=2, **settings):
-        env.reset(seed=5)
-        for _ in range(3):
-            env.step(draw_actions(env, rng))
-        twin = clone(env)
-        for _ in range(horizon_of(env) + 2):
-            action = draw_actions(env, rng)
-            result = env.step(action)
-            assert_same(result, twin.step(action))
-            if isinstance(env, gym.Env) and (result[2] or result[3]):
-                assert_same(env.reset(), twin.reset())
-        env.close(), twin.close()
-
-
 @every_id
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_a_bad_action_names_its_lane_and_changes_nothing(env_id, bad):
@@ -208,18 +159,6 @@ def test_encode_inverts_decode(env_id):
     np.testing.assert_array_equal(env.encode(tuple(money[0])), actions[0])
     with pytest.raises(ValueError, match="shape"):
         env.encode(np.ones(money.shape[1] + 1))
-
-
-@every_variation
-def test_hidden_state_does_not_depend_on_actions(env_id, settings):
-    envs = [gym.make_vec(env_id, 8, **settings) for _ in range(2)]
-    rng = np.random.default_rng(0)
-    for env in envs:
-        env.reset(seed=11)
-    for _ in range(2 * horizon_of(envs[0])):
-        for env in envs:
-            env.step(draw_actions(env, rng))
-        assert_same(*(env.hidden() for env in envs))
 
 
 @every_id

@@ -8,7 +8,8 @@ import psutil
 import pytest
 
 from pricing_gym.core.errors import InputError
-from pricing_train.cluster import Failure, pack, run_jobs, unpack
+from pricing_train.cluster import Failure, run_jobs
+from pricing_train.parcels import pack, unpack
 
 
 def obey(order):

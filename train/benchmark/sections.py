@@ -10,9 +10,9 @@ import pandas as pd
 
 from pricing_baselines.report import Report
 from pricing_gym.core.errors import unknown
-from pricing_gym.core.registry import env_ids as registered_ids
-from pricing_gym.core.registry import market_spec
+from pricing_gym.core.registry import built_in_ids
 from pricing_train.benchmark import growth, stepping
+from pricing_train.tasks import load_task
 
 SECTIONS = {
     section.__name__: section
@@ -34,7 +34,7 @@ def benchmark(report: Report, names: Sequence[str], env_ids: Sequence[str], seco
     for name in names:
         if name != "all" and name not in SECTIONS:
             raise unknown("section", name, [*SECTIONS, "all"])
-    ids = [market_spec(env_id).env_id for env_id in env_ids] or registered_ids()
+    ids = [load_task(env_id).env_id for env_id in env_ids] or built_in_ids()
     report.remark(_machine())
     for name in report.track(list(SECTIONS if "all" in names else names or QUICK), "Timing"):
         section = SECTIONS[name]

@@ -1,12 +1,16 @@
 """The `pricing-gym` command. Each module in `commands` holds one subcommand, as `command`."""
 
 import importlib
+import io
 import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import typer
 
+from pricing_baselines.console import printable
 from pricing_gym.core.errors import InputError
 from pricing_train.cli import commands
 
@@ -31,6 +35,16 @@ def build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. A user's mistake is one line and code 2."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    format_before, warnings.formatwarning = warnings.formatwarning, _format_warning
+    try:
+        return _run(arguments)
+    finally:
+        warnings.formatwarning = format_before
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         return build_app()(arguments, prog_name="pricing-gym", standalone_mode=False) or 0
     except InputError as error:
@@ -46,5 +60,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _refuse(message: str) -> int:
-    print(f"error: {' '.join(message.splitlines())}", file=sys.stderr)
+    print(_line("error", message), end="", file=sys.stderr)
     return MISTAKE
+
+
+def _format_warning(message: Any, *_: Any, **__: Any) -> str:
+    return _line("warning", str(message))
+
+
+def _line(kind: str, message: str) -> str:
+    return f"{kind}: {printable(' '.join(message.splitlines()))}\n"

@@ -9,7 +9,7 @@ from pricing_gym.core.errors import InputError
 from pricing_train.yaml_files import parse_value
 
 TaskArgument = Annotated[
-    str, typer.Argument(metavar="TASK", help="An id, a frozen task's name, or a market file.")
+    str, typer.Argument(metavar="TASK", help="An id, a frozen task, a market file, or module:Id.")
 ]
 SetOption = Annotated[
     list[str] | None,

@@ -21,6 +21,7 @@ from pricing_gym.play.simulation import Simulation
 from pricing_train.leaderboard.curves import Curves
 from pricing_train.leaderboard.entrants import Player
 from pricing_train.leaderboard.sources import digest, suite_digest
+from pricing_train.tasks import Task
 
 Json = dict[str, Any]
 
@@ -33,9 +34,7 @@ class Stage:
     """A task as it travels."""
 
     key: str
-    env_id: str
-    settings: dict[str, Any]
-    episodes: int
+    task: Task
     #: Its pool of opponents, which may be stored agents. Empty in a monopoly.
     opponents: list[Player]
     #: The digest of our code, for a worker that has an installation of its own.
@@ -43,14 +42,14 @@ class Stage:
 
     @contextmanager
     def opened(self) -> Iterator[MarketSpec]:
-        spec = market_spec(self.env_id, self.settings)
+        spec = self.task.spec()
         if not self.opponents:
             yield spec
             return
         with ExitStack() as stack:
             pool = [stack.enter_context(opponent.opened()) for opponent in self.opponents]
             opponent = pool if isinstance(spec.settings.opponent, tuple) else pool[0]
-            yield market_spec(self.env_id, {**self.settings, "opponent": opponent})
+            yield market_spec(spec.env_id, {**self.task.settings, "opponent": opponent})
 
 
 @dataclass
@@ -70,14 +69,14 @@ def play_cell(cell: Cell) -> Json:
     if cell.stage.suite not in (None, suite_digest()):
         raise InputError(OTHER_VERSIONS)
     with cell.stage.opened() as spec:
-        return cell.play(spec, seeds.LEADERBOARD_SEEDS[: cell.stage.episodes])
+        return cell.play(spec, seeds.LEADERBOARD_SEEDS[: cell.stage.task.episodes])
 
 
 class Ceilings(Cell):
     """The ceiling of each episode."""
 
     def play(self, spec: MarketSpec, episode_seeds: range) -> Json:
-        return {"ceilings": _finite("ceiling", rollout.ceilings(spec, episode_seeds))}
+        return {"ceilings": rollout.ceilings(spec, episode_seeds).tolist()}
 
 
 class Episodes(Cell):
@@ -85,7 +84,7 @@ class Episodes(Cell):
 
     def play(self, spec: MarketSpec, episode_seeds: range) -> Json:
         unplayed = spec.build()
-        follows_play = unplayed.ceiling_follows_play
+        follows_play = unplayed.ceiling_follows_play and unplayed.has_ceiling()
         returns, ceilings = np.zeros((2, len(episode_seeds)))
         curves = Curves(unplayed)
         seconds, decisions = 0.0, 0
@@ -100,8 +99,8 @@ class Episodes(Cell):
                     seconds += period.seconds
                     decisions += simulation.market.lanes
         return {
-            "returns": _finite("return", returns),
-            "ceilings": _finite("ceiling", ceilings) if follows_play else None,
+            "returns": rollout.finite("return", returns).tolist(),
+            "ceilings": rollout.finite("ceiling", ceilings).tolist() if follows_play else None,
             "seconds_per_decision": seconds / decisions,
             "curves": curves.summary(),
         }
@@ -149,9 +148,3 @@ def _seed_global_generators(seed: int) -> None:
     np.random.seed(seed)  # noqa: NPY002
     if "torch" in sys.modules:
         sys.modules["torch"].manual_seed(seed)
-
-
-def _finite(name: str, values: Floats) -> list[float]:
-    if not np.isfinite(values).all():
-        raise InputError(f"the {name} of episode {np.isfinite(values).argmin()} is not finite")
-    return values.tolist()

@@ -45,7 +45,9 @@ class Curves:
     def __init__(self, market: Market[Any]) -> None:
         self._market = market
         self._profit = _MeanCurve(market.horizon)
-        interval = getattr(market.settings, "shock_interval", None)
+        interval = (
+            getattr(market.settings, "shock_interval", None) if market.defines("hidden") else 0
+        )
         self._recovery = _MeanCurve(min(int(interval), market.horizon)) if interval else None
         self._hidden: Floats = np.zeros((0, 0))
         self._since_shock: Ints = np.zeros(0, np.int64)

@@ -8,7 +8,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +15,15 @@ from pricing_baselines.agents.agent import Agent
 from pricing_gym.core.base_env import BaseEnv, PolicyEnv
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import MarketSpec
-from pricing_gym.play.policies import GROUP, make_policy, policy_factory, policy_names
-from pricing_train.leaderboard.sources import Source, digest, module_digest, own_source
+from pricing_gym.play.policies import (
+    installed_policies,
+    make_policy,
+    misfit,
+    policy_factory,
+    policy_names,
+)
+from pricing_train.leaderboard.sources import digest, module_digest
+from pricing_train.user_code import Source, locate
 
 AGENT = "ppo"
 
@@ -100,27 +106,18 @@ def named_or_stored(text: str) -> Entrant:
         return Entrant(text, "agent", functools.partial(_agents, None))
     if text not in policy_names() and text and Path(text).exists():
         return Entrant(text, "agent", functools.partial(_agents, text), median_run=True)
-    try:
-        factory = policy_factory(text)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"the policy {text!r} cannot be loaded: {error}") from None
-    entry = entry_points(group=GROUP)[text]
+    factory = policy_factory(text)
+    entry = installed_policies()[text]
     player = Installed(digest(text, entry.value, module_digest(entry.module)), text)
     kind = getattr(factory, "kind", None)
     if kind not in ("reference", "agent"):
         kind = "paper" if getattr(factory, "paper", None) else "user"
-    return Entrant(text, kind, functools.partial(_if_it_fits, factory, player))
+    return Entrant(text, kind, functools.partial(_if_it_fits, text, factory, player))
 
 
-def _if_it_fits(factory: Any, player: Player, spec: MarketSpec) -> list[Player]:
-    try:
-        reason = factory.misfit(spec.build()) if hasattr(factory, "misfit") else None
-    except Exception as error:
-        reason = f"its misfit raised {type(error).__name__}: {error}"
-    if reason:
-        raise InputError(str(reason))
+def _if_it_fits(name: str, factory: Any, player: Player, spec: MarketSpec) -> list[Player]:
+    if reason := misfit(name, factory, spec.build()):
+        raise InputError(reason)
     return [player]
 
 
@@ -131,15 +128,9 @@ def _agents(path: str | None, spec: MarketSpec) -> list[Player]:
 
 
 def _imported(text: str, travels: bool) -> Entrant:
-    module, _, attribute = text.rpartition(":")
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        if not Path(module).is_file():
-            raise InputError(f"cannot load {text}: there is no file {module}")
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    if not all(part.isidentifier() for part in f"{module}.{attribute}".split(".")):
+    module, attribute, source = locate(text)
+    if not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(f"{text!r} is not a policy's name, a run folder or module:Class")
-    source = own_source(module, folder)
     player = Imported("", f"{module}:{attribute}", source)
     try:
         with player.loaded() as factory:
@@ -150,7 +141,7 @@ def _imported(text: str, travels: bool) -> Entrant:
     player.key = digest(player.target, source.files if source else module_digest(module))
     if source and travels:
         player.source = source._replace(root=None)
-    return Entrant(text, "user", functools.partial(_if_it_fits, factory, player))
+    return Entrant(text, "user", functools.partial(_if_it_fits, text, factory, player))
 
 
 def _as_class(make: Callable[[BaseEnv, int], Any]) -> type:

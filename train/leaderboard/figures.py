@@ -1,8 +1,8 @@
 """How figures and tasks are worded, alike on the terminal, in Markdown and on the page."""
 
 import json
-import math
 
+from pricing_train.figures import figure
 from pricing_train.leaderboard.cells import Json
 
 MISSING = "–"
@@ -26,8 +26,7 @@ def money(value: float | None, task: Json) -> str:
     """With the same decimals throughout a task, whose unit may be of any size."""
     if value is None:
         return MISSING
-    size = abs(task["mean_ceiling"] or value) or 1.0
-    return f"{value:z,.{max(0, _DIGITS - 1 - math.floor(math.log10(size)))}f}"
+    return figure(value, _DIGITS, like=task["mean_ceiling"] or value)
 
 
 def duration(seconds: float | None) -> str:

@@ -1,12 +1,12 @@
 """Which cells a leaderboard needs: its tasks, against the policies that fit each."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.errors import InputError
+from pricing_gym.core.plugins import warn
 from pricing_gym.core.registry import MarketSpec, env_ids
 from pricing_gym.play.policies import make_policy, policy_names
 from pricing_train.leaderboard.cells import Ceilings, Cell, Duel, Episodes, Stage
@@ -24,7 +24,7 @@ class Contest:
 
     task: Task
     entrants: list[Entrant]
-    #: None where the ceiling follows the play.
+    #: None where the ceiling follows the play, or there is none.
     ceilings: Cell | None
     #: For each policy, one cell for each training seed.
     episodes: dict[str, list[Cell]]
@@ -82,7 +82,7 @@ def _installed() -> Iterator[Entrant]:
         try:
             yield named_or_stored(name)
         except InputError as error:  # One package's broken entry point must not stop the rest.
-            warnings.warn(str(error), stacklevel=1)
+            warn(str(error))
 
 
 def _contest(task: Task, entrants: Sequence[Entrant], travels: bool) -> Contest:
@@ -98,7 +98,7 @@ def _contest(task: Task, entrants: Sequence[Entrant], travels: bool) -> Contest:
     return Contest(
         task,
         [one for one in entrants if one.name in players],
-        None if market.ceiling_follows_play else Ceilings(stage),
+        Ceilings(stage) if market.has_ceiling() and not market.ceiling_follows_play else None,
         {name: [Episodes(stage, (one,)) for one in seeds] for name, seeds in players.items()},
         {(a, b): Duel(stage, (players[a][0], players[b][0])) for a in rivals for b in rivals},
         skipped,
@@ -112,18 +112,16 @@ def _stage(task: Task, travels: bool) -> Stage:
         opponents = _opponents(spec) if market.sellers > 1 else []
     except InputError as error:
         raise InputError(f"the opponent in {task.name} cannot play: {error}") from None
-    code = suite_digest(), module_digest(type(market).__module__)
+    own_code = task.module.source.files if task.module and task.module.source else None
+    code = suite_digest(), own_code or module_digest(type(market).__module__)
     content = task.env_id, spec.settings.fingerprint(), task.episodes
     key = digest(code, content, [opponent.key for opponent in opponents])
     suite = suite_digest() if travels else None
-    return Stage(key, task.env_id, task.settings, task.episodes, opponents, suite)
+    return Stage(key, task, opponents, suite)
 
 
 def _opponents(spec: MarketSpec) -> list[Player]:
-    """As in `Rivals`, an opponent is made for the market with the default opponent."""
-    settings = spec.settings
-    default = {"opponent": type(settings).model_fields["opponent"].default}
-    theirs = spec._replace(settings=settings.model_copy(update=default))
+    settings, theirs = spec.settings, spec.with_default_opponent()
     for name in settings.opponents:
         if name not in policy_names():
             # A rival's seat refuses a .zip, which can run code, and anyone may have written a task.

@@ -45,8 +45,8 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
     settings = spec.settings.model_dump(mode="json")
     # Where the ceiling follows the play, that of `best-fixed` serves every policy's score. Against
     # its own ceiling a policy could gain by starting a price war, which lowers the ceiling.
-    yardstick = outcomes[(contest.ceilings or contest.episodes[BEST_FIXED][0]).key]
-    ceilings = None if isinstance(yardstick, Failure) else yardstick["ceilings"]
+    bound = outcomes[(contest.ceilings or contest.episodes[BEST_FIXED][0]).key]
+    ceilings = None if isinstance(bound, Failure) else bound["ceilings"]
     rows = [
         _row(one, [outcomes[cell.key] for cell in contest.episodes[one.name]])
         for one in contest.entrants
@@ -58,12 +58,16 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
             row["regret"] = float(np.mean(own)) - row["mean_return"]
 
     scores: _Scores = {}
-    if isinstance(yardstick, Failure):
-        note = f"No scores: the ceiling failed: {yardstick.message}"
+    if isinstance(bound, Failure):
+        note = f"No scores: the ceiling failed: {bound.message}"
+    elif ceilings is None:
+        note = "No scores: this market has no ceiling, so policies are ranked by return."
+        if any(row["policy"] == BEST_FIXED for row in played):
+            _compare(contest.task.name, played, None)
     elif all(row["policy"] != BEST_FIXED for row in played):
         note = "No scores: best-fixed failed."
     else:
-        scores = _compare(contest.task.name, played, yardstick["ceilings"])
+        scores = _compare(contest.task.name, played, ceilings)
         note = "" if scores else "No scores: the ceiling is not measurably above best-fixed."
     return {
         "task": contest.task.name,
@@ -113,14 +117,14 @@ def _row(entrant: Entrant, outcomes: list[Any]) -> Json:
     }
 
 
-def _compare(task: str, ranked: list[Json], ceilings: list[float]) -> _Scores:
+def _compare(task: str, ranked: list[Json], ceilings: list[float] | None) -> _Scores:
     """Fill in each row's paired comparisons, and return the scores if the task has any."""
     returns = {
         f"{task}/{row['policy']}": [row["returns"], *row["other_seeds_returns"]] for row in ranked
     }
-    ceiling, *others = resampled_means({task: ceilings, **returns}).values()
-    means = {row["policy"]: mean for row, mean in zip(ranked, others, strict=True)}
-    unit = headroom(means[BEST_FIXED], ceiling)
+    resampled = resampled_means(returns if ceilings is None else {task: ceilings, **returns})
+    means = {row["policy"]: resampled[name] for row, name in zip(ranked, returns, strict=True)}
+    unit = None if ceilings is None else headroom(means[BEST_FIXED], resampled[task])
     paper = next((row["policy"] for row in ranked if row["kind"] == "paper"), None)
     scores: _Scores = {}
     for row in ranked:

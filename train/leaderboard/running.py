@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.storage import read_json, write_json
 from pricing_train.cluster import Failure, run_jobs
@@ -35,7 +35,7 @@ def play_contests(
     results = run_jobs(play_cell, waiting, workers=workers, scheduler=scheduler)
 
     (out / CELLS).mkdir(parents=True, exist_ok=True)
-    console = Console(stderr=True, highlight=False)
+    console = Console(stderr=True)
     console.print(f"{len(cells):,} cells: {len(outcomes):,} kept, {len(waiting):,} to play")
     columns = "Playing", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

@@ -13,20 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_gym.core.arrays import Floats
+from pricing_train.figures import Estimate
 
 DRAWS = 2000
 _TAIL = 0.025
 _PICKS_AT_ONCE = 2**21
 #: A ceiling within this share of `best-fixed` differs from it by rounding alone.
 _ROUNDING = 1e-9
-
-
-class Estimate(NamedTuple):
-    """A value and its 95% interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 class Resampled(NamedTuple):

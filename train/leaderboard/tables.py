@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
+from pricing_baselines.console import Console
 from pricing_train.leaderboard import figures
 from pricing_train.leaderboard.cells import Json
 

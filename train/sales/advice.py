@@ -13,13 +13,13 @@ import numpy as np
 import pricing_gym
 from pricing_gym.core.errors import InputError, whole_number
 from pricing_gym.core.storage import write_json
+from pricing_train.figures import Estimate, figure
 from pricing_train.sales.cautions import cautions
 from pricing_train.sales.market_files import protect
 from pricing_train.sales.products import Product, Study, study_sales
-from pricing_train.sales.regression import Estimate
-from pricing_train.sales.request import DateOrder, DecimalMark, Model, Request
+from pricing_train.sales.request import Request, request_as_keywords
 from pricing_train.sales.summaries import fit_lines, summary, with_interval
-from pricing_train.sales.wording import counted, figure, money
+from pricing_train.sales.wording import counted, money
 
 FORMAT = 1
 MAX_HORIZON = 1000
@@ -49,29 +49,18 @@ class Advice:
         return self._summary
 
 
+@request_as_keywords()
 def advise(
     sales: Any,
     *,
-    price: str | None = None,
-    quantity: str | None = None,
-    date: str | None = None,
-    by: str | None = None,
-    covariates: Sequence[str] = (),
-    cost: float = 0.0,
-    model: Model = "linear",
-    price_range: tuple[float, float] | None = None,
+    request: Request,
     horizon: int = 10,
-    decimal: DecimalMark | None = None,
-    date_order: DateOrder | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Advice | dict[str, Advice]:
     """The next price for a DataFrame or a sales file, as `pricing-gym advise` gives it.
 
     The keywords are that command's flags, and `by` works as in `fit`.
     """
-    request = Request.of(locals())
     study, advice = advise_on(sales, request, horizon, None if out is None else Path(out))
     return study.answer(advice)
 

@@ -1,7 +1,6 @@
 """`fit`: a market from a price history."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from pricing_train.sales.cautions import cautions
 from pricing_train.sales.market_files import check_out, write_markets
 from pricing_train.sales.products import Product, study_sales
-from pricing_train.sales.request import DateOrder, DecimalMark, Model, Request
+from pricing_train.sales.request import Request, request_as_keywords
 from pricing_train.sales.summaries import fit_lines, summary
 
 
@@ -32,21 +31,11 @@ class Fit:
         return self._summary
 
 
+@request_as_keywords()
 def fit(
     sales: Any,
     *,
-    price: str | None = None,
-    quantity: str | None = None,
-    date: str | None = None,
-    by: str | None = None,
-    covariates: Sequence[str] = (),
-    cost: float = 0.0,
-    model: Model = "linear",
-    price_range: tuple[float, float] | None = None,
-    decimal: DecimalMark | None = None,
-    date_order: DateOrder | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    request: Request,
     out: str | os.PathLike[str] | None = None,
 ) -> Fit | dict[str, Fit]:
     """Fit a demand curve to a DataFrame or a sales file, as `pricing-gym fit` does.
@@ -55,7 +44,6 @@ def fit(
     to its fit, and a group that cannot be fitted is left out with a warning. Files are written
     only if `out` is given.
     """
-    request = Request.of(locals())
     if out is not None:
         check_out(Path(out), sales, request)
     study = study_sales(sales, request)

@@ -1,34 +1,35 @@
 """The flags that `fit` and `advise` share. `request.Request` checks their values."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 SalesFile = Annotated[
     Path, typer.Argument(metavar="SALES", help="A CSV, TSV or .xlsx file with a row per period.")
 ]
-Price = Annotated[str | None, typer.Option(metavar="COL", help="The column of prices.")]
-Quantity = Annotated[str | None, typer.Option(metavar="COL", help="The column of units sold.")]
-Date = Annotated[str | None, typer.Option(metavar="COL", help="The column of dates or periods.")]
-By = Annotated[str | None, typer.Option(metavar="COL", help="Fit each of this column's groups.")]
-Covariates = Annotated[
-    list[str] | None,
-    typer.Option("--covariate", metavar="COL", help="Another cause of sales. May be repeated."),
-]
-Cost = Annotated[float, typer.Option(metavar="X", help="The cost of one unit.")]
-Model = Annotated[str, typer.Option(metavar="linear|log-linear", help="The curve's form.")]
-PriceRange = Annotated[
-    tuple[float, float] | None,
-    typer.Option(metavar="LOW HIGH", help="Prices allowed [default: those observed]."),
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="point|comma", help="The decimal mark, if it is unclear.")
-]
-DateOrder = Annotated[
-    str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/03, if it is unclear.")
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1250.")
-]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")]
+
+
+def _flag(kind: Any, metavar: str, meaning: str, *names: str) -> Any:
+    return Annotated[kind, typer.Option(*names, metavar=metavar, help=meaning)]
+
+
+#: The flag for each field of a request.
+REQUEST = {
+    "price": _flag(str | None, "COL", "The column of prices."),
+    "quantity": _flag(str | None, "COL", "The column of units sold."),
+    "date": _flag(str | None, "COL", "The column of dates or periods."),
+    "by": _flag(str | None, "COL", "Fit each of this column's groups."),
+    "covariates": _flag(
+        list[str], "COL", "Another cause of sales. May be repeated.", "--covariate"
+    ),
+    "cost": _flag(float, "X", "The cost of one unit."),
+    "model": _flag(str, "linear|log-linear", "The curve's form."),
+    "price_range": _flag(
+        tuple[float, float] | None, "LOW HIGH", "Prices allowed [default: those observed]."
+    ),
+    "decimal": _flag(str | None, "point|comma", "The decimal mark, if it is unclear."),
+    "date_order": _flag(str | None, "dmy|mdy|ymd", "How to read 01/02/03, if it is unclear."),
+    "encoding": _flag(str | None, "NAME", "The file's code page, such as cp1250."),
+    "sheet": _flag(str | None, "NAME", "The workbook's sheet."),
+}

@@ -10,8 +10,9 @@ from matplotlib.ticker import FuncFormatter
 from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.storage import replacing
+from pricing_train.figures import figure
 from pricing_train.sales.products import Product, Study
-from pricing_train.sales.wording import figure, money, shortened
+from pricing_train.sales.wording import money, shortened
 
 _MOST_DOTS = 3000
 _CURVE, _BEST = plotting.COLOURS[:2]

@@ -15,21 +15,14 @@ from scipy.special import stdtrit
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
+from pricing_train.figures import Estimate, figure
 from pricing_train.sales.history import History
 from pricing_train.sales.request import Model
-from pricing_train.sales.wording import counted, figure
+from pricing_train.sales.wording import counted
 
 MIN_ROWS = 6  #: And one more for each covariate.
 _HELD_OUT = 5  # One row in this many.
 _NEGLIGIBLE = 1e-6  # Relative to the data: less noise, or less variation in price, is rounding.
-
-
-class Estimate(NamedTuple):
-    """A value with its 95% interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 class Curve(NamedTuple):

@@ -1,12 +1,15 @@
 """What `fit` and `advise` were asked: the flags of the commands, checked once."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, TypeVar
 
 from pydantic import Field, field_validator
 
 from pricing_gym.core.settings import Options
 
+Result = TypeVar("Result")
 Model = Literal["linear", "log-linear"]
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -25,11 +28,6 @@ class Request(Options):
     date_order: DateOrder | None = None
     encoding: str | None = None
     sheet: str | None = None
-
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> Self:
-        """The request among a call's arguments, which must hold every field."""
-        return cls.parse({name: arguments[name] for name in cls.model_fields}, "option")
 
     @field_validator("price", "quantity", "date", "by", "sheet", mode="before")
     @classmethod
@@ -55,3 +53,35 @@ class Request(Options):
         if prices is not None and not 0 <= prices[0] < prices[1]:
             raise ValueError("should be LOW HIGH, with 0 <= LOW < HIGH")
         return prices
+
+
+def request_as_keywords(
+    annotations: Mapping[str, Any] | None = None,
+) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+    """Give a function a keyword for each field of `Request`, in place of its `request`."""
+
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
+        keywords = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=field.default,
+                annotation=annotations[name] if annotations else field.annotation,
+            )
+            for name, field in Request.model_fields.items()
+        ]
+
+        @functools.wraps(function)
+        def call(*arguments: Any, **named: Any) -> Result:
+            given = {name: named.pop(name) for name in Request.model_fields if name in named}
+            return function(*arguments, request=Request.parse(given, "option"), **named)
+
+        signature = inspect.signature(function)
+        parameters = list(signature.parameters.values())
+        place = list(signature.parameters).index("request")
+        parameters[place : place + 1] = keywords
+        call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {one.name: one.annotation for one in parameters}
+        return call
+
+    return decorate

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from rich import progress
 from rich.cells import cell_len
-from rich.console import Console
 from rich.status import Status
 
+from pricing_baselines.console import Console, printable
+from pricing_train.figures import Estimate, figure
 from pricing_train.sales.cautions import BIAS, cautions
 from pricing_train.sales.products import Product, Study
-from pricing_train.sales.regression import Estimate
-from pricing_train.sales.wording import counted, figure, listed, money, quoted, shortened
+from pricing_train.sales.wording import counted, listed, money, quoted, shortened
 
 _WIDTH = 100
 
@@ -97,8 +97,7 @@ def print_study(study: Study, lines: Sequence[Sequence[str]], written: str | Non
     heading = f"{counted(rows, 'row')}{dropped}; {columns}"
     body = summary(lines, [*sales.notes, *_warnings(study, names)])
     text = "\n\n".join(filter(None, (heading, body, written)))
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(printable(text, sys.stdout.encoding))
 
 
 def _warnings(study: Study, names: Sequence[str]) -> list[str]:

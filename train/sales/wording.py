@@ -1,13 +1,14 @@
 """Figures, lists and users' text, as they appear in messages, plots and file names."""
 
 import hashlib
-import math
 import re
 import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from pricing_train.figures import figure
 
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -40,15 +41,6 @@ def listed(items: Sequence[Any], most: int = 5) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def figure(value: float, digits: int = 4) -> str:
-    """About `digits` significant digits, with no exponent."""
-    if value == 0 or not math.isfinite(value):
-        return f"{abs(value):g}" if value == 0 else str(value)
-    decimals = digits - 1 - math.floor(math.log10(abs(value)))
-    text = f"{value:,.{max(decimals, 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def money(value: float) -> str:

@@ -21,6 +21,7 @@ from pricing_gym.core.settings import Options
 from pricing_train.training.config import Config
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "recurrent-ppo": RecurrentPPO}
+_ON_POLICY = "ppo", "recurrent-ppo"
 
 #: Keywords of the policy, which a config lists beside those of the algorithm.
 _OF_POLICY = {
@@ -147,12 +148,12 @@ def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
             np.zeros(shape), np.full(shape, checked.action_noise)
         )
     policy = {name: keywords.pop(name) for name in _OF_POLICY & set(keywords)}
-    activation = str(policy.get("activation_fn", "tanh" if algo.endswith("ppo") else "relu"))
+    activation = str(policy.get("activation_fn", "tanh" if algo in _ON_POLICY else "relu"))
     if activation not in ACTIVATIONS:
         raise unknown("activation_fn", activation, ACTIVATIONS)
     policy["activation_fn"] = ACTIVATIONS[activation]
     # Given any optimiser keywords, SB3 drops the epsilon that it otherwise sets for PPO.
-    policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if algo.endswith("ppo") else 1e-8}
+    policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if algo in _ON_POLICY else 1e-8}
     if algo == "ppo":
         keywords["rollout_buffer_class"] = _QuickBuffer
     try:

@@ -12,7 +12,7 @@ import typer
 
 import pricing_gym
 from pricing_baselines.agents import shipped
-from pricing_gym.core.registry import env_ids
+from pricing_gym.core.registry import built_in_ids
 from pricing_gym.core.seeds import LEADERBOARD_SEEDS, TRAINING_SEEDS
 from pricing_gym.core.storage import read_json, write_json
 from pricing_train.leaderboard.score import difference
@@ -51,7 +51,7 @@ def plain(
 
     from pricing_train.training.algorithms import lean_torch
 
-    for env_id in ids or env_ids():
+    for env_id in ids or built_in_ids():
         with lean_torch():
             model = PPO("MlpPolicy", gym.make(env_id), seed=TRAINING_SEEDS[0], device="cpu")
             model.learn(steps)

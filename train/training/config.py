@@ -97,7 +97,8 @@ def load_config(
 
 def _packaged(task: Task, algo: str) -> dict[str, Any]:
     """The config of the frozen task with these very settings, or else that of the id."""
-    variants = [name for name in frozen_task_names() if name.startswith(f"{task.env_id}-")]
+    others = (name for name in frozen_task_names() if name != task.env_id)
+    variants = [name for name in others if load_task(name).env_id == task.env_id]
     same = [name for name in variants if load_task(name).spec() == task.spec()]
     named = [task.name] if task.name in variants else []
     for name in [*same, *named, task.env_id]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from matplotlib.ticker import EngFormatter
 
+from pricing_baselines.console import printable
 from pricing_gym.core import plotting
 from pricing_gym.core.storage import replacing
 from pricing_train.training.scoring import BEST_FIXED
@@ -31,6 +32,6 @@ def draw_curve(
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.yaxis.set_major_formatter("{x:,.7g}")
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
-        figure.suptitle(title)
+        figure.suptitle(printable(title))
         with replacing(path) as scratch:
             figure.savefig(scratch)

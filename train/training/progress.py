@@ -4,17 +4,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress
-from rich.console import Console
 
-
-def figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.5g}"
+from pricing_baselines.console import Console, printable
+from pricing_train.figures import figure
 
 
 @contextmanager
 def progress_bar(title: str, steps: int, show: bool) -> Iterator[Callable[[int, float], None]]:
     """Yield a function to call with the steps done and the latest mean return."""
-    console = Console(stderr=True, markup=False, highlight=False, quiet=not show, soft_wrap=True)
+    console = Console(stderr=True, quiet=not show, soft_wrap=True)
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -25,12 +23,12 @@ def progress_bar(title: str, steps: int, show: bool) -> Iterator[Callable[[int, 
         refresh_per_second=4,
         disable=not (show and console.is_terminal),
     )
-    row = bar.add_task(title, total=steps, note="starting")
+    row = bar.add_task(printable(title, console.encoding), total=steps, note="starting")
     latest = None
 
     def watch(done: int, mean_return: float) -> None:
         nonlocal latest
-        note = f"return {figure(mean_return)}"
+        note = f"return {figure(mean_return, 5)}"
         bar.update(row, completed=done, note=note)
         if mean_return != latest and not console.is_terminal:
             console.print(f"{title}: {done:,} of {steps:,} steps, {note}")

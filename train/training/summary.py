@@ -2,25 +2,25 @@
 
 from collections.abc import Sequence
 
-from rich.console import Console
 from rich.table import Table
 
-from pricing_train.training.progress import figure
+from pricing_baselines.console import Console
+from pricing_train.figures import figure
 from pricing_train.training.run import Run
 
 
 def print_summary(runs: Sequence[Run]) -> None:
     records = [run.record for run in runs]
     first = records[0]
-    console = Console(markup=False, highlight=False)
+    console = Console()
     table = Table("policy")
     table.add_column("mean return", justify="right")
     for record in records:
         name = f"{record['algo']}, seed {record['seed']}"
-        table.add_row(name, figure(record["curve"][-1]["mean_return"]), style="bold")
-    table.add_row("before training", figure(first["curve"][0]["mean_return"]))
+        table.add_row(name, figure(record["curve"][-1]["mean_return"], 5), style="bold")
+    table.add_row("before training", figure(first["curve"][0]["mean_return"], 5))
     for name, value in sorted(first["baselines"].items(), key=lambda item: -item[1]):
-        table.add_row(name, figure(value))
+        table.add_row(name, figure(value, 5))
     console.print(f"{first['task']}, {first['curve_episodes']:,} episodes on tuning seeds")
     console.print(table)
     for run, record in zip(runs, records, strict=True):

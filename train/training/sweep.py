@@ -6,12 +6,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-
 from pricing_baselines.agents.stored import export_file
+from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_gym.play.policies import policy_names
 from pricing_train import cluster
+from pricing_train.parcels import Parcel, pack, unpack
 from pricing_train.training.api import execute
 from pricing_train.training.config import SELF
 from pricing_train.training.run import Job, Run
@@ -32,7 +32,7 @@ def train_all(
     function: Any = _train_in_place if scheduler is None else _train_away
     errands: Any = waiting if scheduler is None else [_errand(*pair) for pair in waiting]
     outcomes = cluster.run_jobs(function, errands, workers=workers, scheduler=scheduler)
-    console = Console(stderr=True, markup=False, highlight=False)
+    console = Console(stderr=True)
     failures = []
     with closing(outcomes), console.status(f"Training {len(waiting)} runs"):
         for done, (index, outcome) in enumerate(outcomes, 1):
@@ -52,11 +52,11 @@ def _train_in_place(pair: tuple[Job, Run]) -> None:
     execute(*pair, progress=False)
 
 
-def _errand(job: Job, run: Run) -> tuple[Job, cluster.Parcel, cluster.Parcel]:
+def _errand(job: Job, run: Run) -> tuple[Job, Parcel, Parcel]:
     """The job, its folder so far, and the stored agents among its opponents."""
     with run.claimed(job):
         run.begin(job)  # The record then holds our command, and not the worker's.
-        folder = cluster.pack(run.folder)
+        folder = pack(run.folder)
     named = [
         *job.config.opponents,
         *getattr(job.task.spec().settings, "opponents", ()),
@@ -65,21 +65,21 @@ def _errand(job: Job, run: Run) -> tuple[Job, cluster.Parcel, cluster.Parcel]:
     return job, folder, {name: export_file(name).read_bytes() for name in stored}
 
 
-def _train_away(errand: tuple[Job, cluster.Parcel, cluster.Parcel]) -> cluster.Parcel:
+def _train_away(errand: tuple[Job, Parcel, Parcel]) -> Parcel:
     job, folder, opponents = errand
     with tempfile.TemporaryDirectory() as scratch:
         copies = {name: Path(scratch, f"{index}.npz") for index, name in enumerate(opponents)}
         for name, copy in copies.items():
             copy.write_bytes(opponents[name])
         run = Run(Path(scratch, "run"))
-        cluster.unpack(folder, run.folder)
+        unpack(folder, run.folder)
         execute(job._replace(copies={name: str(copy) for name, copy in copies.items()}), run, False)
-        return cluster.pack(run.folder)
+        return pack(run.folder)
 
 
-def _bring_home(parcel: cluster.Parcel, job: Job, run: Run) -> None:
+def _bring_home(parcel: Parcel, job: Job, run: Run) -> None:
     """The record says that a run is finished, so it is written last."""
     files = {name: content for name, content in parcel.items() if not name.startswith(".")}
     record = {run.record_file.name: files.pop(run.record_file.name)}
     with run.claimed(job):
-        cluster.unpack(files | record, run.folder)
+        unpack(files | record, run.folder)

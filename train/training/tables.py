@@ -3,7 +3,6 @@
 python -m pricing_train.training.tables docs/training.md
 """
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ import typer
 
 from pricing_baselines.agents import shipped
 from pricing_gym.core.storage import write_text
+from pricing_train.figures import figure
 from pricing_train.training.comparisons import rows_of
 from pricing_train.training.scoring import BEST_FIXED
 
@@ -123,9 +123,8 @@ def _median(record: Record) -> Record:
 
 
 def _figure(value: float, digits: int = 5, scale: float | None = None) -> str:
-    """`digits` significant digits of `scale`, and never an exponent."""
-    size = abs(value if scale is None else scale) or 1.0
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(size)), 0)}f}"
+    """`digits` significant digits of `scale`."""
+    return figure(value, digits, like=value if scale is None else scale)
 
 
 def _interval(lead: Record) -> str:

@@ -23,7 +23,8 @@ def test_importing_loads_no_compiler():
 def test_a_cold_start_loads_and_compiles_only_the_market_in_use(tmp_path):
     unwanted = {"torch", "matplotlib", "pandas", "pricing_baselines", "pricing_train"}
     run(f"{FIRST_STEP}assert not {unwanted} & set(sys.modules)", NUMBA_CACHE_DIR=str(tmp_path))
-    assert {folder.name.split("_")[0] for folder in tmp_path.iterdir()} == {"core", "bundles"}
+    compiled = {folder.name.split("_")[0] for folder in tmp_path.iterdir()}
+    assert compiled == {"core", "play", "bundles"}
 
 
 def test_kernels_run_with_nowhere_to_cache():

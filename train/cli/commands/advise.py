@@ -4,35 +4,25 @@ from typing import Annotated
 import typer
 
 from pricing_train.sales import flags
-from pricing_train.sales.request import Request
+from pricing_train.sales.request import Request, request_as_keywords
 
 
+@request_as_keywords(flags.REQUEST)
 def command(
     sales: flags.SalesFile,
-    price: flags.Price = None,
-    quantity: flags.Quantity = None,
-    date: flags.Date = None,
-    by: flags.By = None,
-    covariates: flags.Covariates = None,
-    cost: flags.Cost = 0.0,
-    model: flags.Model = "linear",
-    price_range: flags.PriceRange = None,
+    *,
+    request: Request,
     horizon: Annotated[int, typer.Option(metavar="N", help="Periods left to sell in.")] = 10,
-    decimal: flags.Decimal = None,
-    date_order: flags.DateOrder = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
     out: Annotated[Path | None, typer.Option(help="Write the advice to this JSON file.")] = None,
 ) -> None:
     """Give the next price for a price history, and what experimenting would cost."""
-    request = Request.of(locals())
     from pricing_train.sales import summaries
     from pricing_train.sales.advice import advice_lines, advice_table, advise_on
 
     with summaries.status("Fitting and planning"):
         study, advice = advise_on(sales, request, horizon, out)
     written = None if out is None else f"Wrote {out}"
-    if by is None:
+    if request.by is None:
         summaries.print_study(study, advice_lines(study.products[""], advice[""], horizon), written)
     else:
         summaries.print_study(study, advice_table(study, advice), written)

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 
+from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_train.cli.options import SetOption, assignments
 
@@ -18,7 +18,9 @@ def command(
     task: Annotated[
         list[str] | None,
         typer.Option(
-            "--task", metavar="TASK", help="A frozen task, an id or a market file [default: all]."
+            "--task",
+            metavar="TASK",
+            help="A frozen task, an id, a market file or module:Id [default: all].",
         ),
     ] = None,
     policy: Annotated[
@@ -47,7 +49,7 @@ def command(
     """Rank policies on tasks, and write tables and a page. --task and --policy may repeat."""
     from pricing_train.leaderboard import plan, published, reports, results, running, tables
 
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = Console()
     if not console.is_terminal:
         console.width = _FILE_WIDTH
     names, policies = task or [], policy or []

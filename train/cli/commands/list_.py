@@ -2,11 +2,14 @@ import inspect
 from typing import Annotated
 
 import typer
-from rich.console import Console
 from rich.table import Table
 
+from pricing_baselines.console import Console
 from pricing_gym import list_policies
-from pricing_gym.core.registry import env_ids, market_class, market_spec
+from pricing_gym.core.errors import described
+from pricing_gym.core.plugins import warn
+from pricing_gym.core.registry import env_ids, market_class
+from pricing_train.tasks import load_task
 
 
 def command(
@@ -15,21 +18,24 @@ def command(
     ] = None,
 ) -> None:
     """List the environments and the policies that fit each, or one id's settings."""
-    Console(markup=False, highlight=False).print(_ids() if env_id is None else _settings(env_id))
+    Console().print(_ids() if env_id is None else _settings(env_id))
 
 
 def _ids() -> Table:
     table = Table("id", "market", "policies", show_lines=True)
     table.columns[0].no_wrap = True
     for env_id in env_ids():
-        summary = (inspect.getdoc(market_class(env_id)) or "").partition("\n")[0]
-        table.add_row(env_id, summary, ", ".join(list_policies(env_id)))
+        try:
+            summary = inspect.cleandoc(market_class(env_id).__doc__ or "").partition("\n")[0]
+            table.add_row(env_id, summary, ", ".join(list_policies(env_id)))
+        except Exception as error:  # One package's broken market must not hide the others.
+            warn(f"{env_id} is left out: {described(error)}")
     return table
 
 
 def _settings(env_id: str) -> Table:
     table = Table("setting", "default", "allowed", "meaning", title=env_id, title_justify="left")
     table.columns[0].no_wrap = True
-    for row in type(market_spec(env_id).settings).describe():
+    for row in load_task(env_id).spec().settings.describe():
         table.add_row(*row)
     return table

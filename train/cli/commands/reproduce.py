@@ -1,14 +1,19 @@
 import importlib
-import pkgutil
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pricing_gym import markets
 from pricing_gym.core.errors import unknown
 
-PAPERS = [folder.name for folder in pkgutil.iter_modules(markets.__path__)]
+#: Each paper's module, which has `reproduce(report, *, full)`.
+PAPERS = {
+    "bundles": "pricing_baselines.bundles.reproduce",
+    "demand": "pricing_baselines.demand.reproduce",
+    "finite": "pricing_baselines.finite.reproduce",
+    "news": "pricing_baselines.news.reproduce",
+    "screening": "pricing_baselines.screening.reproduce",
+}
 
 
 def command(
@@ -22,6 +27,6 @@ def command(
     from pricing_baselines.report import Report
     from pricing_gym.core import plotting
 
-    reproduction = importlib.import_module(f"pricing_baselines.{paper}.reproduce")
+    reproduction = importlib.import_module(PAPERS[paper])
     with plotting.style():
         reproduction.reproduce(Report(out or Path("out") / paper), full=full)

@@ -3,14 +3,14 @@ from typing import Annotated
 
 import numpy as np
 import typer
-from rich.console import Console
 from rich.table import Table
 
 import pricing_gym
+from pricing_baselines.console import Console
 from pricing_gym.core.storage import write_json
 from pricing_train.cli.options import SetOption, TaskArgument, assignments
+from pricing_train.figures import figure
 from pricing_train.tasks import load_task
-from pricing_train.training.progress import figure
 
 FORMAT = 1
 
@@ -32,12 +32,14 @@ def command(
         out /= "episodes.json"
     if out is not None and (out.parent.is_file() or out.resolve() == Path(task).resolve()):
         raise typer.BadParameter("it would replace a file of another kind", param_hint="--out")
-    console = Console(markup=False, highlight=False)
+    console = Console()
     with console.status("Playing"):
         result = pricing_gym.evaluate(
             policy, market.env_id, episodes, seed, market.settings, options
         )
-        figures = {"return": result.returns, "ceiling": result.ceilings, "regret": result.regrets}
+        figures = {"return": result.returns}
+        if result.has_ceiling:
+            figures |= {"ceiling": result.ceilings, "regret": result.regrets}
 
     console.print(f"{policy} on {market.name}, {episodes:,} episodes")
     table = Table("per episode")
@@ -45,8 +47,8 @@ def command(
     table.add_column("standard error", justify="right")
     for name, values in figures.items():
         bound = " (an upper bound)" if name == "ceiling" and result.ceiling_is_bound else ""
-        error = figure(values.std(ddof=1) / np.sqrt(episodes)) if episodes > 1 else ""
-        table.add_row(name + bound, figure(values.mean()), error)
+        error = figure(values.std(ddof=1) / np.sqrt(episodes), 5) if episodes > 1 else ""
+        table.add_row(name + bound, figure(values.mean(), 5), error)
     console.print(table)
     if out is not None:
         record = {
@@ -58,7 +60,7 @@ def command(
             "options": options,
             "seed": seed,
             "returns": result.returns.tolist(),
-            "ceilings": result.ceilings.tolist(),
+            "ceilings": result.ceilings.tolist() if result.has_ceiling else None,
         }
         write_json(out, record)
         console.print(f"Wrote {out}")

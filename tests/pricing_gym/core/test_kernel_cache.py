@@ -1,0 +1,80 @@
+"""A cached kernel is used only while it is what its sources would compile to."""
+
+import importlib
+import sys
+
+import pytest
+
+HELPERS = """
+from collections import namedtuple
+import numpy as np
+from pricing_gym.kernels import inline
+
+Pair = namedtuple("Pair", "first second")
+RATE, TABLE, SHIFT = 2.0, np.array([10.0]), 100.0
+
+@inline
+def deepest(x):
+    return x + 1.0
+
+@inline
+def scaled(x, extra=0.0):
+    return RATE * deepest(x) + TABLE[0] + extra
+"""
+MAIN = """
+import cached_helpers
+from cached_helpers import scaled
+from pricing_gym.kernels import kernel
+
+@kernel
+def total(pair):
+    return scaled(pair.first) + cached_helpers.SHIFT
+"""
+
+
+@pytest.fixture
+def run(own_registry, tmp_path, monkeypatch):
+    """Import the two modules anew, and give the result and whether the cache served it."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "cached_main.py").write_text(MAIN)
+
+    def anew(helpers=HELPERS):
+        (tmp_path / "cached_helpers.py").write_text(helpers)
+        for name in "cached_main", "cached_helpers":
+            sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+        main = importlib.import_module("cached_main")
+        return main.total(main.cached_helpers.Pair(1.0, 5.0)), bool(main.total.stats.cache_hits)
+
+    return anew
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "result"),
+    [
+        ("x + 1.0", "x + 2.0", 116),
+        ("x + 1.0", "x - 1.0", 110),
+        ("= 2.0,", "= 3.0,", 116),
+        ("[10.0]", "[20.0]", 124),
+        ("100.0", "200.0", 214),
+        ("extra=0.0", "extra=1.0", 115),
+        ("first second", "second first", 122),
+    ],
+)
+def test_an_edit_in_another_file_recompiles(run, old, new, result):
+    assert [run(), run()] == [(114, False), (114, True)]
+    assert run(HELPERS.replace(old, new)) == (result, False)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: data[:-40] + bytes(40)],
+)
+def test_a_damaged_entry_is_compiled_again_and_mended(run, tmp_path, suffix, damage):
+    run()
+    (file,) = tmp_path.rglob(f"cached_main.*.{suffix}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [run(), run()] == [(114, False), (114, True)]
