@@ -7,6 +7,7 @@ import numpy as np
 from pricing_baselines.agents.parts import Memory, Setup, Tracker
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import lean_kernel
+from pricing_gym.core.packed import Packed, pack
 
 _NO_COLUMN = -1
 
@@ -48,7 +49,7 @@ class BestTrial(Tracker):
 
     def update(self, state: Any, observations: Floats32, memory: Memory) -> None:
         columns = self._profit, self._since_shock
-        _judge(observations, *columns, memory.action, self.setup.start, *state)
+        _judge(observations, *columns, memory.action, self.setup.start, pack(state))
 
 
 @lean_kernel
@@ -58,25 +59,22 @@ def _judge(
     shock_column: int,
     posted: Floats,
     start: Floats,
-    best_action: Floats,
-    best_profit: Floats,
-    trials: Ints,
-    misses: Ints,
-    gain: Floats,
+    packed_best: Packed,
 ) -> None:
+    best = Best(*packed_best)
     for lane in range(len(observations)):
-        profit, first = observations[lane, profit_column], trials[lane] == 0
-        gain[lane] = 0.0 if first else profit - best_profit[lane]
-        trials[lane] += 1
-        misses[lane] += 1
+        profit, first = observations[lane, profit_column], best.trials[lane] == 0
+        best.gain[lane] = 0.0 if first else profit - best.profit[lane]
+        best.trials[lane] += 1
+        best.misses[lane] += 1
         if shock_column != _NO_COLUMN and observations[lane, shock_column] == 0:
-            best_profit[lane], trials[lane], misses[lane] = 0.0, 0, 0
+            best.profit[lane], best.trials[lane], best.misses[lane] = 0.0, 0, 0
             for parameter in range(start.size):
-                best_action[lane, parameter] = start[parameter]
-        elif first or gain[lane] > 0:
-            best_profit[lane], misses[lane] = profit, 0
+                best.action[lane, parameter] = start[parameter]
+        elif first or best.gain[lane] > 0:
+            best.profit[lane], best.misses[lane] = profit, 0
             for parameter in range(start.size):
-                best_action[lane, parameter] = posted[lane, parameter]
+                best.action[lane, parameter] = posted[lane, parameter]
 
 
 class Recent(NamedTuple):

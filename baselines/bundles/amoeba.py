@@ -9,6 +9,7 @@ from pricing_baselines.bundles import paper, simplex
 from pricing_gym.core.arrays import Floats, Floats32, Keys
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.market import Market
+from pricing_gym.core.packed import pack
 from pricing_gym.core.policy import Policy
 from pricing_gym.core.settings import Options
 from pricing_gym.markets.bundles.market import BundleMarket
@@ -57,18 +58,19 @@ class Amoeba(Policy):
         self._start = paper.table_1_prices(schedule, settings.w, settings.k_max, settings.articles)
         self.bytes_per_lane = 8 * self._start.size * (self._start.size + 1)
         signalled = settings.signal_shocks
-        #: What `simplex.search` takes after the memory.
-        self.rules: tuple[Any, ...] = (
-            self.market.scales,
-            self.market.posts_totals,
-            self.column("profit[-1]"),
-            self.column("since_shock") if signalled else simplex.NO_SIGNAL,
-            1.0 / (settings.consumers * settings.articles * self.market.reward_scale),
-            self._start,
-            self.phi,
-            chosen.centre == "start",
-            chosen.tolerance,
-            0 if signalled else chosen.resample,
+        self.rules = pack(
+            simplex.Rules(
+                scales=self.market.scales,
+                posts_totals=self.market.posts_totals,
+                profit_column=self.column("profit[-1]"),
+                shock_column=self.column("since_shock") if signalled else simplex.NO_SIGNAL,
+                per_sale=1.0 / (settings.consumers * settings.articles * self.market.reward_scale),
+                start=self._start,
+                phi=self.phi,
+                around_start=chosen.centre == "start",
+                tolerance=chosen.tolerance,
+                resample=0 if signalled else chosen.resample,
+            )
         )
 
     @classmethod
@@ -91,5 +93,5 @@ class Amoeba(Policy):
 
     def act(self, observations: Floats32, memory: simplex.Searches) -> Floats:
         actions = np.empty((len(observations), self._start.size))
-        simplex.search(observations, actions, *memory, *self.rules)
+        simplex.search(observations, actions, pack(memory), self.rules)
         return actions

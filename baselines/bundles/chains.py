@@ -15,15 +15,16 @@ import numpy as np
 
 from pricing_baselines.bundles.amoeba import Amoeba
 from pricing_baselines.bundles.paper import ENV_IDS
-from pricing_baselines.bundles.simplex import HOLD, search
+from pricing_baselines.bundles.simplex import HOLD, Rules, Searches, search
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Floats32
 from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.compiled import lean_kernel
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.core.registry import market_spec
 from pricing_gym.envs.threads import usable_cores
 from pricing_gym.markets.bundles.purchases import sell_by_list, sell_by_tariff
-from pricing_gym.markets.bundles.shocks import pass_period, shock_rules
+from pricing_gym.markets.bundles.shocks import Population, ShockRules, pass_period
 from pricing_gym.play.simulation import Simulation
 
 #: A kernel call plays about this many periods, so that an interrupt is soon heard.
@@ -37,6 +38,20 @@ class Chain(NamedTuple):
     shocks: int
     options: Mapping[str, Any]
     seed: int = 0
+
+
+class _Lane(NamedTuple):
+    """One lane of a market, and the amoeba that plays it."""
+
+    observations: Floats32
+    actions: Floats
+    profit: Floats
+    sales: Floats32
+    context: Floats32
+    searches: Packed
+    search_rules: Packed
+    population: Packed
+    shock_rules: Packed
 
 
 def recovery_curves(chains: Sequence[Chain]) -> Generator[Floats, None, None]:
@@ -60,25 +75,26 @@ def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
     market: Any = simulation.market
     amoeba = Amoeba(PolicyEnv(spec), **chain.options)
     memory = amoeba.start(seeds.policy_keys(simulation.episode_keys))
+    lane = _Lane(
+        observations=simulation.observations[0],
+        actions=simulation.actions,
+        profit=market.profit,
+        sales=market.outcomes,
+        context=market.context,
+        searches=pack(memory),
+        search_rules=amoeba.rules,
+        population=pack(market.population),
+        shock_rules=pack(ShockRules.of(market.settings)),
+    )
+    tariff_rules = None if market.posts_totals else market.selling_rules
+    list_rules = market.selling_rules if market.posts_totals else None
 
     earned, held = np.zeros(interval), np.zeros(interval + 1)
     batch = max(1, _PERIODS_PER_CALL // interval)
     for first in range(0, chain.shocks, batch):
         if stop is not None and stop.is_set():
             raise CancelledError
-        _play(
-            min(batch, chain.shocks - first),
-            earned,
-            held,
-            simulation.observations[0],
-            amoeba.column("profit[-1]"),
-            amoeba.column("since_shock"),
-            (*memory, *amoeba.rules),
-            (simulation.actions, market.profit, market.outcomes, market.population.reach),
-            None if market.posts_totals else market.selling_rules,
-            market.selling_rules if market.posts_totals else None,
-            (market.context, *market.population, *shock_rules(market.settings)),
-        )
+        _play(min(batch, chain.shocks - first), earned, held, lane, tariff_rules, list_rules)
     return (earned + np.cumsum(held)[:-1]) / chain.shocks
 
 
@@ -87,32 +103,28 @@ def _play(
     shocks: int,
     earned: Floats,
     held: Floats,
-    observations: Floats32,
-    profit_column: int,
-    shock_column: int,
-    amoeba: tuple[Any, ...],
-    trade: tuple[Any, ...],
-    tariff_rules: tuple[Any, ...] | None,
-    list_rules: tuple[Any, ...] | None,
-    consumers: tuple[Any, ...],
+    lane: _Lane,
+    tariff_rules: Packed | None,
+    list_rules: Packed | None,
 ) -> None:
     """Add each period's profit to `earned`, or to `held` if it lasts from then to the shock."""
-    actions, profit, _, _ = trade
-    states, (context, _, _, _, age, lifetime) = amoeba[0], consumers[:6]
+    observations, actions, profit = lane.observations, lane.actions, lane.profit
+    states, rules = Searches(*lane.searches).states, Rules(*lane.search_rules)
+    population = Population(*lane.population)
     for _ in range(shocks):
         for period in range(earned.size):
-            search(observations, actions[0], *amoeba)
+            search(observations, actions[0], lane.searches, lane.search_rules)
             if tariff_rules is not None:
-                sell_by_tariff(*trade, *tariff_rules)
+                sell_by_tariff(actions, profit, lane.sales, population.reach, *tariff_rules)
             if list_rules is not None:
-                sell_by_list(*trade, *list_rules)
+                sell_by_list(actions, profit, lane.sales, population.reach, *list_rules)
             earned[period] += profit[0, 0]
             holding = states[0].phase == HOLD
             if holding:
                 held[period + 1] += profit[0, 0]
-                age[0] = lifetime[0]
-            pass_period(*consumers)
-            observations[0, profit_column] = profit[0, 0]  # The paper's market has reward scale 1.
-            observations[0, shock_column] = context[0, 0, 0]
+                population.age[0] = population.lifetime[0]
+            pass_period(lane.context, *lane.population, *lane.shock_rules)
+            observations[0, rules.profit_column] = profit[0, 0]  # The paper's reward scale is 1.
+            observations[0, rules.shock_column] = lane.context[0, 0, 0]
             if holding:
                 break

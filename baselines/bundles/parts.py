@@ -13,6 +13,7 @@ from pricing_baselines.agents.trials import BestTrial
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.errors import InputError
+from pricing_gym.core.packed import Packed, pack
 
 #: Brackets narrower than this many articles look alike to the network.
 _NARROW = 1e-3
@@ -34,45 +35,60 @@ class RevealedTastes(Tracker):
         if not settings.signal_shocks:
             raise InputError("it needs signal_shocks=True")
         self.search = setup.tracker(BestTrial)
-        self._sales = setup.column("bought_0[-1]")
-        self._constants = (settings.highest_k * settings.articles, settings.w, settings.tie)
+        self._top_reach = settings.highest_k * settings.articles
+        self._rules = pack(
+            _Rules(
+                sales_column=setup.column("bought_0[-1]"),
+                top_reach=self._top_reach,
+                w=settings.w,
+                tie=settings.tie,
+            )
+        )
 
     def start(self, observations: Floats32) -> Brackets:
         shape = len(observations), self.setup.market.settings.consumers
-        return Brackets(np.zeros(shape), np.full(shape, self._constants[0]))
+        return Brackets(np.zeros(shape), np.full(shape, self._top_reach))
 
     def update(self, state: Brackets, observations: Floats32, memory: Memory) -> None:
         totals, trials = self.setup.market.decode(memory.action), memory.of(self.search).trials
-        _narrow(*state, observations, self._sales, totals, trials, *self._constants)
+        _narrow(observations, totals, trials, pack(state), self._rules)
+
+
+class _Rules(NamedTuple):
+    sales_column: int
+    top_reach: float
+    w: float
+    tie: float
 
 
 @lean_kernel
 def _narrow(
-    low: Floats,
-    high: Floats,
     observations: Floats32,
-    sales_column: int,
     totals: Floats,
     trials: Ints,
-    top_reach: float,
-    w: float,
-    tie: float,
+    packed_brackets: Packed,
+    packed_rules: Packed,
 ) -> None:
     """Quantities rise with k, so the histogram says what each consumer in order bought."""
-    lanes, consumers = low.shape
+    brackets, rules = Brackets(*packed_brackets), _Rules(*packed_rules)
+    lanes, consumers = brackets.low.shape
     for lane in range(lanes):
         if trials[lane] == 0:  # A shock has replaced those who bought.
             for consumer in range(consumers):
-                low[lane, consumer], high[lane, consumer] = 0.0, top_reach
+                brackets.low[lane, consumer], brackets.high[lane, consumer] = 0.0, rules.top_reach
             continue
         first = 0
         for quantity in range(totals.shape[1] + 1):
-            buyers = int(observations[lane, sales_column + quantity] * consumers + 0.5)
+            buyers = int(observations[lane, rules.sales_column + quantity] * consumers + 0.5)
             if buyers:
-                least, most = _reach_that_buys(quantity, totals[lane], w, tie)
+                least, most = _reach_that_buys(quantity, totals[lane], rules.w, rules.tie)
                 for consumer in range(first, min(first + buyers, consumers)):
-                    high[lane, consumer] = max(min(high[lane, consumer], most), low[lane, consumer])
-                    low[lane, consumer] = min(max(low[lane, consumer], least), high[lane, consumer])
+                    brackets.high[lane, consumer] = max(
+                        min(brackets.high[lane, consumer], most), brackets.low[lane, consumer]
+                    )
+                    brackets.low[lane, consumer] = min(
+                        max(brackets.low[lane, consumer], least), brackets.high[lane, consumer]
+                    )
                 first += buyers
 
 

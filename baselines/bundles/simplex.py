@@ -10,6 +10,7 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Floats32, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, uniform
+from pricing_gym.core.packed import Packed
 from pricing_gym.markets.bundles.price_scale import encode_row
 
 NO_SIGNAL = -1
@@ -55,50 +56,62 @@ class Searches(NamedTuple):
         return cls(states, points, np.zeros((keys.size, vertices)))
 
 
+class Rules(NamedTuple):
+    """What every lane's search shares."""
+
+    scales: Floats
+    posts_totals: bool
+    profit_column: int
+    shock_column: int  #: or `NO_SIGNAL`
+    per_sale: float  #: the reward for one sale at a price of 1
+    start: Floats
+    phi: float
+    around_start: bool
+    tolerance: float
+    resample: int
+
+
 @lean_kernel
 def search(
-    observations: Floats32,
-    actions: Floats,
-    states: Any,
-    all_points: Floats,
-    all_profits: Floats,
-    scales: Floats,
-    posts_totals: bool,
-    profit_column: int,
-    shock_column: int,
-    per_sale: float,
-    start: Floats,
-    phi: float,
-    around_start: bool,
-    tolerance: float,
-    resample: int,
+    observations: Floats32, actions: Floats, packed_searches: Packed, packed_rules: Packed
 ) -> None:
     """Take each lane's last profit, and write its next action."""
-    for lane in range(len(states)):
-        state, points, profits = states[lane], all_points[lane], all_profits[lane]
-        profit: float = np.float64(observations[lane, profit_column])
-        if start.size == 1 and profit > 0.0:
+    searches, rules = Searches(*packed_searches), Rules(*packed_rules)
+    for lane in range(len(searches.states)):
+        state, points, profits = (
+            searches.states[lane],
+            searches.points[lane],
+            searches.profits[lane],
+        )
+        profit: float = np.float64(observations[lane, rules.profit_column])
+        if rules.start.size == 1 and profit > 0.0:
             price = points[_WITNESS if state.checking else _TRIAL, 0]
-            profit = _restore_digits(profit, price * per_sale)
-        shocked = shock_column != NO_SIGNAL and observations[lane, shock_column] == 0.0
+            profit = _restore_digits(profit, price * rules.per_sale)
+        shocked = rules.shock_column != NO_SIGNAL and observations[lane, rules.shock_column] == 0.0
         if state.phase == UNSTARTED:
             shocked = True
         elif state.checking:
             shocked = profit != state.witness_profit
             _choose_witness(state, points, profits)
         elif state.phase != HOLD:
-            _advance(state, points, profits, profit, tolerance)
-            if resample and np.isnan(state.witness_profit):
+            _advance(state, points, profits, profit, rules.tolerance)
+            if rules.resample and np.isnan(state.witness_profit):
                 _choose_witness(state, points, profits)
         if shocked:
-            _redraw(state, points, start, phi, around_start or state.phase == UNSTARTED)
+            _redraw(
+                state,
+                points,
+                rules.start,
+                rules.phi,
+                rules.around_start or state.phase == UNSTARTED,
+            )
 
-        if resample:
+        if rules.resample:
             # A held vertex becomes the witness, so a collapsed simplex checks every period.
-            state.checking = state.unchecked >= resample or state.phase == HOLD
+            state.checking = state.unchecked >= rules.resample or state.phase == HOLD
             state.unchecked = 0 if state.checking else state.unchecked + 1
         posted = points[_WITNESS if state.checking else _TRIAL]
-        encode_row(posted, scales, posts_totals, actions[lane])
+        encode_row(posted, rules.scales, rules.posts_totals, actions[lane])
 
 
 @inline

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Reward, Setup, Tracker
-from pricing_baselines.demand.outlook import Outlook, outlook_of
 from pricing_baselines.demand.posterior import Belief, Posterior
+from pricing_baselines.demand.uncertainty import Uncertainty, uncertainty_of
 from pricing_gym.core.arrays import Floats, Floats32
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.settings import Options
@@ -18,14 +18,14 @@ from pricing_gym.markets.demand.optimum import nash_actions
 if TYPE_CHECKING:
     from pricing_gym.play.simulation import Simulation
 
-_LEAST_DOUBT = 1e-6
-#: A two-way move is this many doubts, times exp(reach · output).
-_USUAL_DOUBTS, _LOG_REACH = 0.6, 2.0
+_LEAST_SD = 1e-6
+#: A two-way move is this many sds of the best action, times exp(reach · output).
+_USUAL_SDS, _LOG_REACH = 0.6, 2.0
 
 
-class Knowledge(NamedTuple):
+class LearnerState(NamedTuple):
     belief: Belief
-    outlook: Outlook
+    uncertainty: Uncertainty
     ignorance: Floats  #: its cost in the last period
     experiment: Floats  #: its cost in the last period
 
@@ -39,23 +39,25 @@ class Learner(Tracker):
             raise InputError(reason)
         self._posterior = Posterior(setup.market)
 
-    def start(self, observations: Floats32) -> Knowledge:
+    def start(self, observations: Floats32) -> LearnerState:
         belief = self._posterior.start(len(observations))
         self._posterior.update(belief, observations)
         costs = np.zeros(len(observations)), np.zeros(len(observations))
-        return Knowledge(belief, outlook_of(self._posterior, belief), *costs)
+        return LearnerState(belief, uncertainty_of(self._posterior, belief), *costs)
 
-    def update(self, state: Knowledge, observations: Floats32, memory: Memory) -> None:
-        moves = memory.action - state.outlook.myopic
-        squared = (state.outlook.curvature * moves[:, None] * moves[..., None]).sum(axis=(1, 2))
-        state.ignorance[:], state.experiment[:] = state.outlook.ignorance, 0.5 * np.abs(squared)
+    def update(self, state: LearnerState, observations: Floats32, memory: Memory) -> None:
+        moves = memory.action - state.uncertainty.myopic
+        squared = (state.uncertainty.curvature * moves[:, None] * moves[..., None]).sum(axis=(1, 2))
+        state.ignorance[:], state.experiment[:] = state.uncertainty.ignorance, 0.5 * np.abs(squared)
         self._posterior.update(state.belief, observations)
-        for old, new in zip(state.outlook, outlook_of(self._posterior, state.belief), strict=True):
+        for old, new in zip(
+            state.uncertainty, uncertainty_of(self._posterior, state.belief), strict=True
+        ):
             old[:] = new
 
 
 class PosteriorFeatures(Features):
-    """The clock, the myopic price, how far it is in doubt, and what an experiment would teach."""
+    """The clock, the myopic price, the best price's sd, and what an experiment would teach."""
 
     name = "posterior"
 
@@ -63,29 +65,35 @@ class PosteriorFeatures(Features):
         self._learner = self.setup.tracker(Learner)
 
     def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
-        belief, outlook, *_ = memory.of(self._learner)
+        belief, uncertainty, *_ = memory.of(self._learner)
         return [
             belief.period / self.setup.market.horizon,
             1.0 / (1.0 + belief.period),
             1.0 / (1.0 + self.setup.market.horizon - belief.period),
-            outlook.myopic.mean(axis=1),
-            outlook.doubt,
-            np.log(outlook.doubt + _LEAST_DOUBT),
-            outlook.summary,
+            uncertainty.myopic.mean(axis=1),
+            uncertainty.action_sd,
+            np.log(uncertainty.action_sd + _LEAST_SD),
+            uncertainty.summary,
         ]
 
 
 class ExperimentOptions(Options):
     scale: float = Field(
-        3.0, gt=0, description="The first output's reach where slopes are least known, in doubts."
+        3.0,
+        gt=0,
+        description="The first output's reach where slopes are least known, "
+        "in sds of the best action.",
     )
     offset: float = Field(
         0.0,
-        description="The move for an output of 0, in doubts. Either side of the first price is a "
-        "local optimum, and this decides which one training finds.",
+        description="The move for an output of 0, in sds of the best action. Either side of the "
+        "first price is a local optimum, and this decides which one training finds.",
     )
     onward: float = Field(
-        0.0, ge=0, description="If not 0, an output's reach where the lesson grows, in doubts."
+        0.0,
+        ge=0,
+        description="If not 0, an output's reach where the information gain grows, "
+        "in sds of the best action.",
     )
     shift: float = Field(
         0.0, ge=0, description="If not 0, an output's reach in raising every price, in actions."
@@ -95,7 +103,7 @@ class ExperimentOptions(Options):
 class Experiment(ActionForm):
     """A move from the myopic price. With no `offset`, outputs of zero play `myopic`.
 
-    A positive first output leads away from past prices. Moves are measured in the doubt about the
+    A positive first output leads away from past prices. Moves are measured in the sd of the
     best price, and so shrink as the seller learns.
     """
 
@@ -107,11 +115,15 @@ class Experiment(ActionForm):
         self.size = 1 + bool(self.options.onward) + bool(self.options.shift)
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
-        options, outlook = self.options, memory.of(self._learner).outlook
-        move = (options.offset + options.scale * outputs[:, :1]) * outlook.unexplored
+        options, uncertainty = self.options, memory.of(self._learner).uncertainty
+        move = (options.offset + options.scale * outputs[:, :1]) * uncertainty.unexplored
         if options.onward:
-            move += options.onward * outputs[:, 1:2] * outlook.onward
-        return outlook.myopic + outlook.doubt[:, None] * move + options.shift * outputs[:, -1:]
+            move += options.onward * outputs[:, 1:2] * uncertainty.gain_gradient
+        return (
+            uncertainty.myopic
+            + uncertainty.action_sd[:, None] * move
+            + options.shift * outputs[:, -1:]
+        )
 
 
 class TwoWayExperiment(ActionForm):
@@ -127,10 +139,10 @@ class TwoWayExperiment(ActionForm):
         self._learner = self.setup.tracker(Learner)
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
-        outlook = memory.of(self._learner).outlook
-        away, back = (_USUAL_DOUBTS * np.exp(_LOG_REACH * outputs[:, :2])).T
-        move = outlook.doubt * np.where(outputs[:, 2] < 0, -back, away)
-        return outlook.myopic + move[:, None] * outlook.unexplored
+        uncertainty = memory.of(self._learner).uncertainty
+        away, back = (_USUAL_SDS * np.exp(_LOG_REACH * outputs[:, :2])).T
+        move = uncertainty.action_sd * np.where(outputs[:, 2] < 0, -back, away)
+        return uncertainty.myopic + move[:, None] * uncertainty.unexplored
 
 
 class ExpectedRegretOptions(Options):

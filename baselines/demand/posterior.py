@@ -6,13 +6,14 @@ the regressors of `pricing_gym.markets.demand.regression`, which have no units.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
 from pricing_gym.core.draws import normal
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.markets.demand.base import DemandMarket
 from pricing_gym.markets.demand.matrices import cholesky
 from pricing_gym.markets.demand.optimum import best_actions
@@ -41,16 +42,19 @@ class Posterior:
         self.market = market
         self.noise = math.hypot(market.settings.noise, _ROUNDING * market.quantity_scale)
         self._sees_sales = market.settings.observe == "sales"
-        self._constants: tuple[Any, ...] = (
-            market.prior.mean,
-            market.prior.root,
-            market.prior.flattest,
-            self.noise,
-            *market.drift,
-            market.quantity_centre,
-            market.quantity_scale,
-            market.sellers - 1,
-            market.horizon,
+        self._model = pack(
+            _Model(
+                prior_mean=market.prior.mean,
+                prior_root=market.prior.root,
+                flattest=market.prior.flattest,
+                noise=self.noise,
+                level_drift=market.drift[0],
+                slope_drift=market.drift[1],
+                quantity_centre=market.quantity_centre,
+                quantity_scale=market.quantity_scale,
+                rivals=market.sellers - 1,
+                horizon=market.horizon,
+            )
         )
 
     @staticmethod
@@ -72,7 +76,7 @@ class Posterior:
         """Learn from the newest period in the observations. Call it once a period."""
         if not self._sees_sales:
             observations = self._with_quantity(observations)
-        _update(observations, *belief, *self._constants)
+        _update(observations, pack(belief), self._model)
 
     def myopic_actions(self, belief: Belief) -> Floats:
         return best_actions(belief.estimate, belief.others, *self.market.pricing)
@@ -105,56 +109,61 @@ class Posterior:
         return np.insert(observations, 2, np.where(usable, seen, np.nan), axis=1)
 
 
+class _Model(NamedTuple):
+    """What a seller knows of its market before any sale."""
+
+    prior_mean: Floats
+    prior_root: Floats
+    flattest: float
+    noise: float
+    level_drift: float
+    slope_drift: float
+    quantity_centre: float
+    quantity_scale: float
+    rivals: int
+    horizon: int
+
+
 @kernel
-def _update(
-    observations: Floats32,
-    mean: Floats,
-    root: Floats,
-    estimate: Floats,
-    others: Floats,
-    period: Ints,
-    prior_mean: Floats,
-    prior_root: Floats,
-    flattest: float,
-    noise: float,
-    level_drift: float,
-    slope_drift: float,
-    quantity_centre: float,
-    quantity_scale: float,
-    rivals: int,
-    horizon: int,
-) -> None:
+def _update(observations: Floats32, packed_belief: Packed, packed_model: Packed) -> None:
     """An observation starts with the last period's actions, profit, quantities and others."""
-    lanes, products, size = mean.shape
+    belief, model = Belief(*packed_belief), _Model(*packed_model)
+    lanes, products, size = belief.mean.shape
     first_quantity, first_other = products + 1, 2 * products + 1
     clock = observations.shape[1] - 1
-    first_covariate = clock - (others.shape[1] - rivals)
+    first_covariate = clock - (belief.others.shape[1] - model.rivals)
     work = np.empty((size + 4, size))
     regressors, responses, spread, gain, square = work[0], work[1], work[2], work[3], work[4:]
     for lane in range(lanes):
-        period[lane] = int((1.0 - observations[lane, clock]) * horizon + 0.5)
-        if period[lane] == 0:
-            _copy(prior_mean, mean, lane)
-            _copy(prior_root, root, lane)
+        belief.period[lane] = int((1.0 - observations[lane, clock]) * model.horizon + 0.5)
+        if belief.period[lane] == 0:
+            _copy(model.prior_mean, belief.mean, lane)
+            _copy(model.prior_root, belief.root, lane)
         else:
             regressors[LEVEL] = 1.0
             for product in range(products):
                 regressors[SLOPE + product] = observations[lane, product]
                 seen = observations[lane, first_quantity + product]
-                responses[product] = quantity_centre + quantity_scale * seen
-            for other in range(others.shape[1]):
+                responses[product] = model.quantity_centre + model.quantity_scale * seen
+            for other in range(belief.others.shape[1]):
                 regressors[SLOPE + products + other] = observations[lane, first_other + other]
             if not math.isnan(responses[0]):
-                _learn(mean, root, lane, regressors, responses, noise, spread, gain)
-            if level_drift > 0.0 or slope_drift > 0.0:
-                _age(root, lane, level_drift, slope_drift, square)
-        for other in range(others.shape[1]):
-            column = first_other + other if other < rivals else first_covariate + other - rivals
-            others[lane, other] = observations[lane, column]
+                _learn(
+                    belief.mean, belief.root, lane, regressors, responses, model.noise, spread, gain
+                )
+            if model.level_drift > 0.0 or model.slope_drift > 0.0:
+                _age(belief.root, lane, model.level_drift, model.slope_drift, square)
+        for other in range(belief.others.shape[1]):
+            column = (
+                first_other + other
+                if other < model.rivals
+                else first_covariate + other - model.rivals
+            )
+            belief.others[lane, other] = observations[lane, column]
         for product in range(products):
             for row in range(size):
-                estimate[lane, product, row] = mean[lane, product, row]
-        _floor_slopes(estimate, root, lane, flattest)
+                belief.estimate[lane, product, row] = belief.mean[lane, product, row]
+        _floor_slopes(belief.estimate, belief.root, lane, model.flattest)
 
 
 @inline

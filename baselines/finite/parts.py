@@ -9,6 +9,7 @@ from pydantic import Field
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Reward, Setup, Tracker
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.core.settings import Options
 from pricing_gym.markets.finite.optimum import plan
 from pricing_gym.markets.finite.trading import price_of
@@ -38,16 +39,19 @@ class CurveBelief(Tracker):
         market, settings = setup.market, setup.market.settings
         names = PAPER_CURVES if settings.curve == "random" else [settings.curve]
         self._means = market.means[[CURVES.index(name) for name in names]]
-        self._constants: tuple[Any, ...] = (
-            setup.column("stock"),
-            settings.goods,
-            settings.shelf,
-            market.top_price,
-            settings.buyers / settings.days,
-            settings.lifetime,
-            settings.variance,
-            SPREADS.index(settings.spread),
-            _UNDERCUT_FIT if market.sellers > 1 else _LEAST_FIT,
+        self._model = pack(
+            _Model(
+                means=self._means,
+                stock_column=setup.column("stock"),
+                goods=settings.goods,
+                shelf=settings.shelf,
+                top_price=market.top_price,
+                arrivals=settings.buyers / settings.days,
+                lifetime=settings.lifetime,
+                variance=settings.variance,
+                spread=SPREADS.index(settings.spread),
+                shortfall_fit=_UNDERCUT_FIT if market.sellers > 1 else _LEAST_FIT,
+            )
         )
 
     def start(self, observations: Floats32) -> Belief:
@@ -60,7 +64,7 @@ class CurveBelief(Tracker):
         )
 
     def update(self, state: Belief, observations: Floats32, memory: Memory) -> None:
-        _weigh(observations, memory.action, memory.period, *state, self._means, *self._constants)
+        _weigh(observations, memory.action, memory.period, pack(state), self._model)
 
 
 @inline
@@ -69,46 +73,52 @@ def _fit(sold: float, demand: float) -> float:
     return math.exp(sold - demand + (sold * np.log(demand / sold) if sold else 0.0))
 
 
+class _Model(NamedTuple):
+    """What the seller knows of its market."""
+
+    means: Ints
+    stock_column: int
+    goods: int
+    shelf: int
+    top_price: int
+    arrivals: float
+    lifetime: int
+    variance: int
+    spread: int
+    shortfall_fit: float
+
+
 @lean_kernel
 def _weigh(
     observations: Floats32,
     actions: Floats,
     period: Ints,
-    chances: Floats,
-    mean: Floats,
-    stock: Floats,
-    sales: Floats,
-    means: Ints,
-    stock_column: int,
-    goods: int,
-    shelf: int,
-    top_price: int,
-    arrivals: float,
-    lifetime: int,
-    variance: int,
-    spread: int,
-    shortfall_fit: float,
+    packed_belief: Packed,
+    packed_model: Packed,
 ) -> None:
-    curves, days = means.shape
+    belief, model = Belief(*packed_belief), _Model(*packed_model)
+    curves, days = model.means.shape
     for lane in range(len(observations)):
-        day, price = min(period[lane], days) - 1, price_of(actions[lane, 0], top_price)
-        left = np.rint(np.float64(observations[lane, stock_column]) * goods)
-        sold = max(stock[lane] - left, 0.0)
-        emptied = sold == min(shelf, stock[lane])
+        day, price = min(period[lane], days) - 1, price_of(actions[lane, 0], model.top_price)
+        left = np.rint(np.float64(observations[lane, model.stock_column]) * model.goods)
+        sold = max(belief.stock[lane] - left, 0.0)
+        emptied = sold == min(model.shelf, belief.stock[lane])
         total = 0.0
         for curve in range(curves):
-            share = reach(price - means[curve, day], variance, spread)
-            demand = arrivals * (1.0 - (1.0 - share) ** min(day + 1, lifetime))
+            share = reach(price - model.means[curve, day], model.variance, model.spread)
+            demand = model.arrivals * (1.0 - (1.0 - share) ** min(day + 1, model.lifetime))
             if demand < sold:
                 fit = max(_fit(sold, demand), _LEAST_FIT)
             else:
-                fit = 1.0 if emptied else max(_fit(sold, demand), shortfall_fit)
-            chances[lane, curve] *= fit
-            total += chances[lane, curve]
-        stock[lane], sales[lane], mean[lane] = left, sold, 0.0
+                fit = 1.0 if emptied else max(_fit(sold, demand), model.shortfall_fit)
+            belief.chances[lane, curve] *= fit
+            total += belief.chances[lane, curve]
+        belief.stock[lane], belief.sales[lane], belief.mean[lane] = left, sold, 0.0
         for curve in range(curves):
-            chances[lane, curve] /= total
-            mean[lane] += chances[lane, curve] * means[curve, min(day + 1, days - 1)]
+            belief.chances[lane, curve] /= total
+            belief.mean[lane] += (
+                belief.chances[lane, curve] * model.means[curve, min(day + 1, days - 1)]
+            )
 
 
 class Curves(Features):

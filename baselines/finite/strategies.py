@@ -8,6 +8,7 @@ from pydantic import Field
 from pricing_gym.core.arrays import Floats, Floats32, Keys
 from pricing_gym.core.compiled import lean_kernel
 from pricing_gym.core.market import Market
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.core.policy import Policy
 from pricing_gym.core.settings import Options
 from pricing_gym.markets.finite.market import FiniteMonopoly
@@ -40,12 +41,14 @@ class Strategy(Policy):
         super().__init__(env, seed, **options)
         settings = self.market.settings
         self.first_price = float(self.options.price or settings.initial_price)
-        self._layout = (
-            self.column("stock"),
-            self.column("time_left"),
-            settings.goods,
-            settings.days,
-            self.market.top_price,
+        self._season = pack(
+            _Season(
+                stock_column=self.column("stock"),
+                clock_column=self.column("time_left"),
+                goods=settings.goods,
+                days=settings.days,
+                top_price=self.market.top_price,
+            )
         )
 
     @classmethod
@@ -68,30 +71,38 @@ class GoalDirected(Strategy):
 
     def act(self, observations: Floats32, memory: tuple[()]) -> Floats:
         actions = np.empty((len(observations), 1))
-        _pace(observations, actions, self.first_price, *self._layout)
+        _pace(observations, actions, self.first_price, self._season)
         return actions
+
+
+class _Season(NamedTuple):
+    """A season's sizes, and where the observation shows what is left of them."""
+
+    stock_column: int
+    clock_column: int
+    goods: int
+    days: int
+    top_price: int
 
 
 @lean_kernel
 def _pace(
-    observations: Floats32,
-    actions: Floats,
-    first_price: float,
-    stock_column: int,
-    clock_column: int,
-    goods: int,
-    days: int,
-    top_price: int,
+    observations: Floats32, actions: Floats, first_price: float, packed_season: Packed
 ) -> None:
     """Equation 1. Table 3 matches only if the goal counts days from 1 and the scale from 0."""
+    season = _Season(*packed_season)
     for lane in range(len(observations)):
-        played = days - np.rint(np.float64(observations[lane, clock_column]) * days)
-        sold = goods - np.rint(np.float64(observations[lane, stock_column]) * goods)
+        played = season.days - np.rint(
+            np.float64(observations[lane, season.clock_column]) * season.days
+        )
+        sold = season.goods - np.rint(
+            np.float64(observations[lane, season.stock_column]) * season.goods
+        )
         # (sold - expected) / expected · scale as one division, so that truncation is exact.
-        ahead = (sold * days - played * goods) * days
-        goal = played * goods * 2 * (days - played + 1)
+        ahead = (sold * season.days - played * season.goods) * season.days
+        goal = played * season.goods * 2 * (season.days - played + 1)
         change = np.trunc(first_price * ahead / goal) if played else 0.0
-        actions[lane, 0] = action_of(first_price + change, top_price)
+        actions[lane, 0] = action_of(first_price + change, season.top_price)
 
 
 class Trail(NamedTuple):
@@ -110,13 +121,14 @@ class DerivativeFollowing(Strategy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._constants: tuple[Any, ...] = (
-            self.options.alpha,
-            self.options.beta,
-            self.market.settings.mechanism == "auction",
-            self.market.reward_scale,
-            self.column("profit[-1]"),
-            *self._layout,
+        self._rules = pack(
+            _Rules(
+                alpha=self.options.alpha,
+                beta=self.options.beta,
+                auction=self.market.settings.mechanism == "auction",
+                reward_scale=self.market.reward_scale,
+                profit_column=self.column("profit[-1]"),
+            )
         )
 
     def start(self, keys: Keys) -> Trail:
@@ -125,44 +137,50 @@ class DerivativeFollowing(Strategy):
 
     def act(self, observations: Floats32, memory: Trail) -> Floats:
         actions = np.empty((len(observations), 1))
-        _follow(observations, actions, *memory, *self._constants)
+        _follow(observations, actions, pack(memory), self._rules, self._season)
         return actions
+
+
+class _Rules(NamedTuple):
+    alpha: float
+    beta: float
+    auction: bool
+    reward_scale: float
+    profit_column: int
 
 
 @lean_kernel
 def _follow(
     observations: Floats32,
     actions: Floats,
-    price: Floats,
-    direction: Floats,
-    revenue_per_good: Floats,
-    stock: Floats,
-    alpha: float,
-    beta: float,
-    auction: bool,
-    reward_scale: float,
-    profit_column: int,
-    stock_column: int,
-    clock_column: int,
-    goods: int,
-    days: int,
-    top_price: int,
+    packed_trail: Packed,
+    packed_rules: Packed,
+    packed_season: Packed,
 ) -> None:
     """Equation 2, with the step rounded down to whole dollars."""
+    trail, rules, season = Trail(*packed_trail), _Rules(*packed_rules), _Season(*packed_season)
     for lane in range(len(observations)):
-        yesterday = days - 1 - np.rint(np.float64(observations[lane, clock_column]) * days)
+        yesterday = (
+            season.days
+            - 1
+            - np.rint(np.float64(observations[lane, season.clock_column]) * season.days)
+        )
         if yesterday >= 0:
-            left = np.rint(np.float64(observations[lane, stock_column]) * goods)
-            sold, per_good = stock[lane] - left, price[lane]
+            left = np.rint(np.float64(observations[lane, season.stock_column]) * season.goods)
+            sold, per_good = trail.stock[lane] - left, trail.price[lane]
             if sold == 0:
                 # The paper's rule alone would never leave a price at which nothing sells.
-                per_good, direction[lane] = 0.0, DOWN
-            elif auction:  # To the cent, since the observation is float32.
-                cents = 100.0 * observations[lane, profit_column] * reward_scale
+                per_good, trail.direction[lane] = 0.0, DOWN
+            elif rules.auction:  # To the cent, since the observation is float32.
+                cents = 100.0 * observations[lane, rules.profit_column] * rules.reward_scale
                 per_good = np.rint(cents / sold) / 100.0
-            if sold and per_good < revenue_per_good[lane]:
-                direction[lane] = -direction[lane]
-            step = beta + (days - yesterday) / ((days + yesterday) * alpha)
-            price[lane] = max(price[lane] + direction[lane] * np.floor(price[lane] * step), 1.0)
-            revenue_per_good[lane], stock[lane] = per_good, left
-        actions[lane, 0] = action_of(price[lane], top_price)
+            if sold and per_good < trail.revenue_per_good[lane]:
+                trail.direction[lane] = -trail.direction[lane]
+            step = rules.beta + (season.days - yesterday) / (
+                (season.days + yesterday) * rules.alpha
+            )
+            trail.price[lane] = max(
+                trail.price[lane] + trail.direction[lane] * np.floor(trail.price[lane] * step), 1.0
+            )
+            trail.revenue_per_good[lane], trail.stock[lane] = per_good, left
+        actions[lane, 0] = action_of(trail.price[lane], season.top_price)

@@ -1,12 +1,13 @@
 """The multi-variable derivative follower (Sections 2.2 and 2.3), on any positive variables."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_gym.core.arrays import Flags, Floats, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.packed import Packed, pack
 
 #: The step never changes, or follows Algorithm 1, or Algorithm 2.
 FIXED, SIMPLE, IMPROVED = range(3)
@@ -62,68 +63,57 @@ def begin(x: Floats, sigma: Floats) -> Search:
 
 def advance(search: Search, profit: ArrayLike, rule: StepRule, caps: Floats) -> None:
     """Given what `search.x` earned, move it on. The first call leaves it at the start."""
-    state: tuple[Any, ...] = search
-    _advance(np.ascontiguousarray(profit, np.float64), caps, *rule, *state)
+    _advance(np.ascontiguousarray(profit, np.float64), caps, pack(rule), pack(search))
 
 
 @lean_kernel
-def _advance(
-    profit: Floats,
-    caps: Floats,
-    kind: int,
-    alpha: float,
-    beta: float,
-    gamma: float,
-    cycles: bool,
-    x: Floats,
-    sigma: Floats,
-    active: Ints,
-    direction: Floats,
-    phase: Ints,
-    origin: Floats,
-    last_profit: Floats,
-    since_turn: Ints,
-    capped: Flags,
-) -> None:
+def _advance(profit: Floats, caps: Floats, packed_rule: Packed, packed_search: Packed) -> None:
+    rule, search = StepRule(*packed_rule), Search(*packed_search)
+    x, sigma, direction = search.x, search.sigma, search.direction
+    phase, since_turn = search.phase, search.since_turn
     for lane in range(profit.size):
         if phase[lane] == NOTHING_YET:
             phase[lane] = POSTED_START
             continue
-        dropped = profit[lane] < last_profit[lane] or capped[lane]
-        last_profit[lane], capped[lane] = profit[lane], False
+        dropped = profit[lane] < search.last_profit[lane] or search.capped[lane]
+        search.last_profit[lane], search.capped[lane] = profit[lane], False
         since_turn[lane] += 1
-        i = active[lane]
+        i = search.active[lane]
 
         if phase[lane] == POSTED_START or phase[lane] == STEPPED_BACK:
             if phase[lane] == STEPPED_BACK:
                 if dropped:  # A second turn: the peak is moving (Lemma 3), so resume faster.
-                    _rescale(sigma[lane], caps, i, gamma)
+                    _rescale(sigma[lane], caps, i, rule.gamma)
                     since_turn[lane] = 1
-                i = active[lane] = (i + 1) % caps.size
-            origin[lane], direction[lane], phase[lane] = x[lane, i], DOWN, FIRST_STEP  # Footnote 4.
+                i = search.active[lane] = (i + 1) % caps.size
+            search.origin[lane], direction[lane], phase[lane] = (
+                x[lane, i],
+                DOWN,
+                FIRST_STEP,
+            )  # Footnote 4.
         elif not dropped:  # Algorithm 1, line 2; Algorithm 2, lines 2 to 4.
-            if kind == SIMPLE or since_turn[lane] > WAITING_PERIODS:
-                _rescale(sigma[lane], caps, i, beta)
+            if rule.kind == SIMPLE or since_turn[lane] > WAITING_PERIODS:
+                _rescale(sigma[lane], caps, i, rule.beta)
             phase[lane] = SEARCHING
-        elif phase[lane] == FIRST_STEP and kind != SIMPLE:
+        elif phase[lane] == FIRST_STEP and rule.kind != SIMPLE:
             # Algorithm 2, line 6: back to the start, and then upward. Algorithm 1 has no such
             # line, so the s-ADF turns with a shorter step, below.
-            x[lane, i], direction[lane], phase[lane] = origin[lane], UP, SEARCHING
+            x[lane, i], direction[lane], phase[lane] = search.origin[lane], UP, SEARCHING
             since_turn[lane] = 1
             continue
         else:  # Algorithm 1, line 4; Algorithm 2, lines 7 and 8.
-            twice = kind == IMPROVED and since_turn[lane] == 2
-            _rescale(sigma[lane], caps, i, gamma if twice else 1.0 / alpha)
+            twice = rule.kind == IMPROVED and since_turn[lane] == 2
+            _rescale(sigma[lane], caps, i, rule.gamma if twice else 1.0 / rule.alpha)
             direction[lane], since_turn[lane] = -direction[lane], 1
-            phase[lane] = STEPPED_BACK if cycles and phase[lane] == SEARCHING else SEARCHING
+            phase[lane] = STEPPED_BACK if rule.cycles and phase[lane] == SEARCHING else SEARCHING
 
         x[lane, i] += direction[lane] * sigma[lane, i]
         if x[lane, i] <= 0.0:
             x[lane, i], direction[lane] = min(RESTART_VALUE, caps[i]), UP
-            if kind != FIXED:
+            if rule.kind != FIXED:
                 sigma[lane, i] = min(RESTART_STEP, caps[i])
         elif x[lane, i] >= caps[i]:  # Ours: the paper has no caps, and steps could grow forever.
-            x[lane, i], capped[lane] = caps[i], True
+            x[lane, i], search.capped[lane] = caps[i], True
 
 
 @inline

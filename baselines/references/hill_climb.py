@@ -10,6 +10,7 @@ from pricing_baselines.references.best_fixed import best_fixed_action
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.core.policy import Policy
 from pricing_gym.core.settings import Options
 
@@ -55,9 +56,17 @@ class HillClimb(Policy):
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
         self._home = best_fixed_action(self.spec)
-        self._profit = self.column("profit[-1]")
         signalled = "since_shock" in self.observation_names
-        self._shock = self.column("since_shock") if signalled else _NO_SHOCK_SIGNAL
+        self._rules = pack(
+            _Rules(
+                profit_column=self.column("profit[-1]"),
+                shock_column=self.column("since_shock") if signalled else _NO_SHOCK_SIGNAL,
+                home=self._home,
+                step=self.options.step,
+                decay=self.options.decay,
+                recheck=self.options.recheck,
+            )
+        )
 
     def start(self, keys: Keys) -> Climb:
         best = np.tile(self._home, (keys.size, 1))
@@ -73,58 +82,56 @@ class HillClimb(Policy):
         )
 
     def act(self, observations: Floats32, memory: Climb) -> Floats:
-        step, decay, recheck = self.options.step, self.options.decay, self.options.recheck
-        _climb(observations, self._profit, self._shock, self._home, step, decay, recheck, *memory)
+        _climb(observations, pack(memory), self._rules)
         return memory.posted.copy()
 
 
+class _Rules(NamedTuple):
+    profit_column: int
+    shock_column: int
+    home: Floats
+    step: float
+    decay: float
+    recheck: int
+
+
 @lean_kernel
-def _climb(
-    observations: Floats32,
-    profit_column: int,
-    shock_column: int,
-    home: Floats,
-    step: float,
-    decay: float,
-    recheck: int,
-    keys: Keys,
-    best: Floats,
-    best_profit: Floats,
-    posted: Floats,
-    move: Floats,
-    spread: Floats,
-    phase: Ints,
-    age: Ints,
-) -> None:
-    for lane in range(keys.size):
-        profit, key = observations[lane, profit_column], fork(keys[lane], 0)
-        settled = spread[lane] < _SETTLED * step
-        signalled = shock_column != _NO_SHOCK_SIGNAL and observations[lane, shock_column] == 0.0
-        if signalled or (settled and profit != best_profit[lane]):
+def _climb(observations: Floats32, packed_climb: Packed, packed_rules: Packed) -> None:
+    climb, rules = Climb(*packed_climb), _Rules(*packed_rules)
+    best, move, spread, age = climb.best, climb.move, climb.spread, climb.age
+    for lane in range(climb.keys.size):
+        profit, key = observations[lane, rules.profit_column], fork(climb.keys[lane], 0)
+        settled = spread[lane] < _SETTLED * rules.step
+        signalled = (
+            rules.shock_column != _NO_SHOCK_SIGNAL and observations[lane, rules.shock_column] == 0.0
+        )
+        if signalled or (settled and profit != climb.best_profit[lane]):
             age[lane] = 0
         if age[lane] == 0:
-            _copy(best[lane], home)
-            spread[lane], phase[lane] = step, DRAWN
-            _draw_move(move[lane], step, key)
-        elif (age[lane] - 1) % recheck == 0 or settled:
-            best_profit[lane] = profit
-        elif profit > best_profit[lane]:
-            _copy(best[lane], posted[lane])
-            best_profit[lane], phase[lane] = profit, REPEATED
-            spread[lane] = min(spread[lane] / decay, step)
-        elif phase[lane] == DRAWN:
-            phase[lane] = MIRRORED
-            for index in range(home.size):
+            _copy(best[lane], rules.home)
+            spread[lane], climb.phase[lane] = rules.step, DRAWN
+            _draw_move(move[lane], rules.step, key)
+        elif (age[lane] - 1) % rules.recheck == 0 or settled:
+            climb.best_profit[lane] = profit
+        elif profit > climb.best_profit[lane]:
+            _copy(best[lane], climb.posted[lane])
+            climb.best_profit[lane], climb.phase[lane] = profit, REPEATED
+            spread[lane] = min(spread[lane] / rules.decay, rules.step)
+        elif climb.phase[lane] == DRAWN:
+            climb.phase[lane] = MIRRORED
+            for index in range(rules.home.size):
                 move[lane, index] = -move[lane, index]
         else:
-            spread[lane] *= decay
-            phase[lane] = DRAWN
+            spread[lane] *= rules.decay
+            climb.phase[lane] = DRAWN
             _draw_move(move[lane], spread[lane], key)
 
-        trying = age[lane] % recheck != 0 and spread[lane] >= _SETTLED * step
-        for index in range(home.size):
-            posted[lane, index] = min(max(best[lane, index] + trying * move[lane, index], -1), 1)
-        keys[lane] = fork(keys[lane], 1)
+        trying = age[lane] % rules.recheck != 0 and spread[lane] >= _SETTLED * rules.step
+        for index in range(rules.home.size):
+            climb.posted[lane, index] = min(
+                max(best[lane, index] + trying * move[lane, index], -1), 1
+            )
+        climb.keys[lane] = fork(climb.keys[lane], 1)
         age[lane] += 1
 
 

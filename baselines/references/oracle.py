@@ -19,8 +19,8 @@ class Oracle(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._env = base_env(env)
-        if not self._env.is_live:
+        self.env = base_env(env)
+        if not self.env.is_live:
             raise InputError("oracle needs the environment of gym.make or a native vector one")
 
     @classmethod
@@ -32,14 +32,14 @@ class Oracle(Policy):
     def for_env(self, env: BaseEnv) -> Policy:
         super().for_env(env)
         moved = copy.copy(self)
-        moved._env = env
+        moved.env = env
         return moved
 
     def start(self, keys: Keys) -> tuple[()]:
         return ()
 
     def act(self, observations: Floats32, memory: tuple[()]) -> Floats:
-        actions = np.concatenate([market.optimal_actions() for market in self._env.live_markets()])
+        actions = np.concatenate([market.optimal_actions() for market in self.env.live_markets()])
         if len(actions) != len(observations):
             raise InputError(
                 f"this oracle was made for {len(actions)} lanes and was shown {len(observations)}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Entry, Market
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.markets.bundles import shocks
 from pricing_gym.markets.bundles.price_scale import decode_rows, encode_rows
 from pricing_gym.markets.bundles.settings import BundleSettings
@@ -29,7 +30,7 @@ class BundleMarket(Market[BundleSettings]):
     Attributes:
         scales: `(parameters, 3)` each price's scale; see `price_scale`.
         population: the consumers of the next period.
-        selling_rules: what the schedule's kernel in `purchases` takes after the consumers.
+        selling_rules: the schedule's `purchases.TariffRules` or `ListRules`, packed.
     """
 
     settings_class = BundleSettings
@@ -37,7 +38,7 @@ class BundleMarket(Market[BundleSettings]):
     deadline = False
     #: True if the parameters are total prices and the action is their increments.
     posts_totals: ClassVar[bool] = False
-    selling_rules: tuple[Any, ...]
+    selling_rules: Packed
 
     def __init__(self, settings: BundleSettings, lanes: int, names: Sequence[str]) -> None:
         articles = settings.articles
@@ -63,7 +64,7 @@ class BundleMarket(Market[BundleSettings]):
         )
         self.scales = np.array(self.price_scales())
         self.population = shocks.Population.empty(settings.consumers, lanes)
-        self._shock_rules = shocks.shock_rules(settings)
+        self._shock_rules = pack(shocks.ShockRules.of(settings))
         self._solved_keys = np.zeros(lanes, np.uint64)
         self._best_profit = np.full(lanes, np.nan)
         self._best_actions = np.zeros((lanes, len(names)))
@@ -91,8 +92,7 @@ class BundleMarket(Market[BundleSettings]):
         return decode_rows(np.array(actions, float, order="C"), self.scales, self.posts_totals)
 
     def reset(self, lanes: Ints) -> None:
-        top_reach, interval, at_random, _ = self._shock_rules
-        shocks.first_consumers(lanes, self.keys, *self.population, top_reach, interval, at_random)
+        shocks.first_consumers(lanes, self.keys, *self.population, *self._shock_rules)
         self.context[0, lanes] = 0.0
 
     def step(self, actions: Floats) -> None:

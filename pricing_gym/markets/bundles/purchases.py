@@ -4,10 +4,13 @@ Four of the five schedules are one tariff, `P(n) = min(bundle, fee + unit * n)`,
 terms left out. The nonlinear schedule is a list of prices.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32
-from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.compiled import inline
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.markets.bundles.price_scale import HIGH, TOP, USUAL, price_of
 from pricing_gym.markets.bundles.valuations import (
     demand,
@@ -30,50 +33,59 @@ def tariff_workspace(lanes: int) -> Floats:
     return workspace
 
 
-@lean_kernel
+class TariffRules(NamedTuple):
+    scales: Floats
+    workspace: Floats
+    first_term: int
+    last_term: int
+    w: float
+    articles: float
+    tie: float
+
+
+@flat_kernel
 def sell_by_tariff(
-    actions: Floats,
-    profit: Floats,
-    sales: Floats32,
-    reach: Floats,
-    scales: Floats,
-    workspace: Floats,
-    first_term: int,
-    last_term: int,
-    w: float,
-    articles: float,
-    tie: float,
+    actions: Floats, profit: Floats, sales: Floats32, reach: Floats, rules: TariffRules
 ) -> None:
     """Play one period. The action's one or two columns set `first_term` and `last_term`."""
     consumers, lanes = reach.shape
-    fee, unit, bundle = workspace[FEE], workspace[UNIT], workspace[BUNDLE]
-    share, bought = workspace[_SHARE], workspace[_BOUGHT]
-    offers_bundle = first_term == BUNDLE
+    fee, unit, bundle = rules.workspace[FEE], rules.workspace[UNIT], rules.workspace[BUNDLE]
+    share, bought = rules.workspace[_SHARE], rules.workspace[_BOUGHT]
+    offers_bundle = rules.first_term == BUNDLE
     for start in range(0, lanes, _BLOCK):
         block = slice(start, min(start + _BLOCK, lanes))
         revenue = profit[0, block]
-        _post_terms(actions[0, block], scales, workspace[first_term], workspace[last_term])
+        _post_terms(
+            actions[0, block],
+            rules.scales,
+            rules.workspace[rules.first_term],
+            rules.workspace[rules.last_term],
+        )
         for lane in range(revenue.size):
-            share[lane], revenue[lane] = worth_buying(unit[lane], w, tie), 0.0
+            share[lane], revenue[lane] = worth_buying(unit[lane], rules.w, rules.tie), 0.0
 
         for consumer in range(consumers):
             reaches = reach[consumer, block]
             for lane in range(revenue.size):
-                quantity = demand(reaches[lane], share[lane], articles)
+                quantity = demand(reaches[lane], share[lane], rules.articles)
                 payment = fee[lane] + unit[lane] * quantity
-                surplus = total_value(reaches[lane], quantity, w) - payment
-                if surplus < -tie:
+                surplus = total_value(reaches[lane], quantity, rules.w) - payment
+                if surplus < -rules.tie:
                     quantity = payment = surplus = 0.0
                 if offers_bundle:
-                    bundle_surplus = whole_value(reaches[lane], w, articles) - bundle[lane]
-                    if bundle_surplus >= surplus - tie:
-                        quantity, payment = articles, bundle[lane]
+                    bundle_surplus = (
+                        whole_value(reaches[lane], rules.w, rules.articles) - bundle[lane]
+                    )
+                    if bundle_surplus >= surplus - rules.tie:
+                        quantity, payment = rules.articles, bundle[lane]
                 revenue[lane] += payment
                 bought[lane] = quantity
             if sales.size:
-                _count_sales(sales[0, block], consumer == 0, bought, unit, articles, tie)
+                _count_sales(
+                    sales[0, block], consumer == 0, bought, unit, rules.articles, rules.tie
+                )
 
-        per_offer = 1.0 / (consumers * articles)
+        per_offer = 1.0 / (consumers * rules.articles)
         for lane in range(revenue.size):
             revenue[lane] *= per_offer
     _counts_to_shares(sales, consumers)
@@ -106,24 +118,24 @@ def _count_sales(
         counts[lane, int(articles if takes_all else bought[lane])] += 1
 
 
-@lean_kernel
+class ListRules(NamedTuple):
+    scales: Floats
+    totals: Floats  #: room for P(0) to P(N)
+    w: float
+    tie: float
+
+
+@flat_kernel
 def sell_by_list(
-    actions: Floats,
-    profit: Floats,
-    sales: Floats32,
-    reach: Floats,
-    scales: Floats,
-    totals: Floats,
-    w: float,
-    tie: float,
+    actions: Floats, profit: Floats, sales: Floats32, reach: Floats, rules: ListRules
 ) -> None:
-    """Play one period of nonlinear prices. `totals` is room for P(0) to P(N)."""
+    """Play one period of nonlinear prices."""
     consumers, lanes = reach.shape
-    articles = len(scales)
-    usual, high, top = scales[0, USUAL], scales[0, HIGH], scales[0, TOP]
+    articles = len(rules.scales)
+    usual, high, top = rules.scales[0, USUAL], rules.scales[0, HIGH], rules.scales[0, TOP]
     _clear(sales)
     for lane in range(lanes):
-        action, prices = actions[0, lane], totals[1:]
+        action, prices = actions[0, lane], rules.totals[1:]
         for article in range(articles):
             prices[article] = price_of(action[article], usual, high, top)
         total = 0.0
@@ -133,8 +145,10 @@ def sell_by_list(
 
         revenue, quantity = 0.0, 0
         for consumer in range(consumers):  # In order of k, so none buys less than the last.
-            quantity = _best_quantity(reach[consumer, lane], totals, quantity, w, tie)
-            revenue += totals[quantity]
+            quantity = _best_quantity(
+                reach[consumer, lane], rules.totals, quantity, rules.w, rules.tie
+            )
+            revenue += rules.totals[quantity]
             if sales.size:
                 sales[0, lane, quantity] += 1
         profit[0, lane] = revenue / (consumers * articles)

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from pricing_gym.core.arrays import Floats
+from pricing_gym.core.packed import pack
 from pricing_gym.markets.bundles import optimum, purchases
 from pricing_gym.markets.bundles.market import BundleMarket
 from pricing_gym.markets.bundles.purchases import BUNDLE, FEE, UNIT
@@ -27,12 +28,17 @@ class TariffMarket(BundleMarket):
         super().__init__(settings, lanes, [name for name, _, _ in self.terms])
         self._posted = [term for _, term, _ in self.terms]
         self._tastes = (settings.w, float(settings.articles), settings.tie)
-        workspace, first, last = (
-            purchases.tariff_workspace(lanes),
-            self._posted[0],
-            self._posted[-1],
+        self.selling_rules = pack(
+            purchases.TariffRules(
+                scales=self.scales,
+                workspace=purchases.tariff_workspace(lanes),
+                first_term=self._posted[0],
+                last_term=self._posted[-1],
+                w=settings.w,
+                articles=float(settings.articles),
+                tie=settings.tie,
+            )
         )
-        self.selling_rules = (self.scales, workspace, first, last, *self._tastes)
 
     def price_scales(self) -> list[tuple[float, float, float]]:
         w = self.settings.w
@@ -121,11 +127,13 @@ class NonlinearBundle(BundleMarket):
 
     def __init__(self, settings: BundleSettings, lanes: int) -> None:
         super().__init__(settings, lanes, [f"p_{n + 1}" for n in range(settings.articles)])
-        self.selling_rules = (
-            self.scales,
-            np.zeros(settings.articles + 1),
-            settings.w,
-            settings.tie,
+        self.selling_rules = pack(
+            purchases.ListRules(
+                scales=self.scales,
+                totals=np.zeros(settings.articles + 1),
+                w=settings.w,
+                tie=settings.tie,
+            )
         )
 
     def price_scales(self) -> list[tuple[float, float, float]]:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.compiled import inline
 from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.markets.bundles.settings import DRIFT_FACTOR, BundleSettings
 
 #: Random shocks can be any time apart, so `since_shock` stops at this many mean intervals.
@@ -33,10 +34,20 @@ class Population(NamedTuple):
         return cls(np.ones((consumers, lanes)), keys, np.zeros(lanes), age, lifetime)
 
 
-def shock_rules(settings: BundleSettings) -> tuple[float, int, bool, float]:
-    """The settings that the kernels below take after a population's arrays."""
-    top_reach = settings.k_max * settings.articles
-    return top_reach, settings.shock_interval, settings.shock_timing == "random", settings.drift
+class ShockRules(NamedTuple):
+    top_reach: float
+    interval: int
+    at_random: bool
+    drift: float
+
+    @classmethod
+    def of(cls, settings: BundleSettings) -> "ShockRules":
+        return cls(
+            top_reach=settings.k_max * settings.articles,
+            interval=settings.shock_interval,
+            at_random=settings.shock_timing == "random",
+            drift=settings.drift,
+        )
 
 
 @inline
@@ -65,55 +76,46 @@ def _draw_lifetime(key: np.uint64, interval: int, at_random: bool) -> int:
     return 1 + int(math.log(uniform(key, _WAIT)) / math.log1p(-1.0 / interval))
 
 
-@lean_kernel
+@flat_kernel
 def first_consumers(
-    lanes: Ints,
-    episode_keys: Keys,
-    reach: Floats,
-    keys: Keys,
-    log_drift: Floats,
-    age: Ints,
-    lifetime: Ints,
-    top_reach: float,
-    interval: int,
-    at_random: bool,
+    lanes: Ints, episode_keys: Keys, population: Population, rules: ShockRules
 ) -> None:
     for lane in lanes:
-        keys[lane], log_drift[lane], age[lane] = episode_keys[lane], 0.0, 0
-        lifetime[lane] = _draw_lifetime(keys[lane], interval, at_random)
-        _draw_tastes(reach, lane, fork(keys[lane], _TASTES), top_reach)
+        population.keys[lane], population.log_drift[lane], population.age[lane] = (
+            episode_keys[lane],
+            0.0,
+            0,
+        )
+        population.lifetime[lane] = _draw_lifetime(
+            population.keys[lane], rules.interval, rules.at_random
+        )
+        _draw_tastes(population.reach, lane, fork(population.keys[lane], _TASTES), rules.top_reach)
 
 
-@lean_kernel
-def pass_period(
-    context: Floats32,
-    reach: Floats,
-    keys: Keys,
-    log_drift: Floats,
-    age: Ints,
-    lifetime: Ints,
-    top_reach: float,
-    interval: int,
-    at_random: bool,
-    drift: float,
-) -> None:
+@flat_kernel
+def pass_period(context: Floats32, population: Population, rules: ShockRules) -> None:
     """Age every lane's consumers, replace those whose time is up, and signal it if allowed."""
     due = 0
-    for lane in range(age.size):
-        age[lane] += 1
-        due += age[lane] >= lifetime[lane]
-    for lane in range(age.size if due else 0):
-        if age[lane] >= lifetime[lane]:
-            key = keys[lane] = fork(keys[lane], _NEXT_SHOCK)
-            top = top_reach
-            if drift:
-                log_drift[lane] = reflect(log_drift[lane] + drift * normal(key, _DRIFT))
-                top *= math.exp(log_drift[lane])
-            age[lane], lifetime[lane] = 0, _draw_lifetime(key, interval, at_random)
-            _draw_tastes(reach, lane, fork(key, _TASTES), top)
-    since_shock, per_interval = context.flat, 1.0 / interval
+    for lane in range(population.age.size):
+        population.age[lane] += 1
+        due += population.age[lane] >= population.lifetime[lane]
+    for lane in range(population.age.size if due else 0):
+        if population.age[lane] >= population.lifetime[lane]:
+            key = population.keys[lane] = fork(population.keys[lane], _NEXT_SHOCK)
+            top = rules.top_reach
+            if rules.drift:
+                population.log_drift[lane] = reflect(
+                    population.log_drift[lane] + rules.drift * normal(key, _DRIFT)
+                )
+                top *= math.exp(population.log_drift[lane])
+            population.age[lane], population.lifetime[lane] = (
+                0,
+                _draw_lifetime(key, rules.interval, rules.at_random),
+            )
+            _draw_tastes(population.reach, lane, fork(key, _TASTES), top)
+    since_shock, per_interval = context.flat, 1.0 / rules.interval
     for lane in range(context.size):
-        since_shock[lane] = min(age[lane] * per_interval, LONGEST_WAIT)
+        since_shock[lane] = min(population.age[lane] * per_interval, LONGEST_WAIT)
 
 
 def typical_reach(settings: BundleSettings, consumers: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.market import Entry, Market
+from pricing_gym.core.packed import pack
 from pricing_gym.markets.demand import dynamics, optimum
 from pricing_gym.markets.demand.dynamics import COVARIATE_BOUND, QUANTITY_BOUND
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE, Covariates, PriceAxis, Prior
@@ -83,12 +84,17 @@ class DemandMarket(Market[Any]):
         self._has_covariates = bool(covariates)
         self._cutoff = prior.cutoff
         self.pricing = (axis.logarithmic, axis.middle, axis.half_width, settings.cost)
-        self._constants = (
-            *self.pricing,
-            settings.noise,
-            settings.discount,
-            self.quantity_centre,
-            1.0 / self.quantity_scale,
+        self._rules = pack(
+            dynamics.Rules(
+                logarithmic=axis.logarithmic,
+                middle=axis.middle,
+                half_width=axis.half_width,
+                cost=settings.cost,
+                noise=settings.noise,
+                discount=settings.discount,
+                quantity_centre=self.quantity_centre,
+                per_quantity_scale=1.0 / self.quantity_scale,
+            )
         )
 
     def _scales(self, settings: Any) -> tuple[float, float, float]:
@@ -99,12 +105,12 @@ class DemandMarket(Market[Any]):
         reach = np.abs(curve[SLOPE:]).sum() + prior.sds.sum() + unforeseen
 
         responses = curve[LEVEL] + curve[own].sum() * _GRID
-        doubt = np.linalg.norm(prior.root[LEVEL] + np.outer(_GRID, prior.root[own].sum(0)), axis=1)
-        doubt += np.abs(curve[own.stop :]).sum() + prior.sds[own.stop :].sum() + unforeseen
+        spread = np.linalg.norm(prior.root[LEVEL] + np.outer(_GRID, prior.root[own].sum(0)), axis=1)
+        spread += np.abs(curve[own.stop :]).sum() + prior.sds[own.stop :].sum() + unforeseen
         if self.axis.logarithmic:
-            quantities, extremes = np.exp(responses), np.exp(responses + doubt)
+            quantities, extremes = np.exp(responses), np.exp(responses + spread)
         else:
-            quantities, extremes = responses, np.abs(responses) + doubt
+            quantities, extremes = responses, np.abs(responses) + spread
         margins = self.axis.prices(_GRID) - settings.cost
         best, worst = (margins * quantities).max(), (np.abs(margins) * extremes).max()
         return float(curve[LEVEL]), float(reach), self.products * max(best, worst / _WORST_REWARD)
@@ -139,7 +145,7 @@ class DemandMarket(Market[Any]):
             self.context,
             self.keys,
             self.period,
-            *self._constants,
+            *self._rules,
         )
         if self._has_covariates:
             self._draw_covariates(self._all_lanes, ahead=1)
@@ -158,7 +164,7 @@ class DemandMarket(Market[Any]):
         informed[0] = self.best_responses(actions)
         profit, outcomes = np.empty_like(self.profit), np.empty_like(self.outcomes)
         state = self.coefficients, self.context, self.keys, self.period
-        dynamics.sell(informed, profit, outcomes, *state, *self._constants)
+        dynamics.sell(informed, profit, outcomes, *state, *self._rules)
         return profit[0]
 
     def best_on(self, curves: Floats) -> Floats:

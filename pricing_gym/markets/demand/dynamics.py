@@ -5,12 +5,14 @@ lists its rivals in turn from the one after it, so every seat sees the same kind
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.markets.demand.matrices import cholesky
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 
@@ -122,7 +124,20 @@ def drift_curves(
         curve[SLOPE] = min(slope, 2.0 * flattest - slope)
 
 
-@lean_kernel
+class Rules(NamedTuple):
+    """The price axis, the cost, the noise, and how a quantity is observed."""
+
+    logarithmic: bool
+    middle: float
+    half_width: float
+    cost: float
+    noise: float
+    discount: float
+    quantity_centre: float
+    per_quantity_scale: float
+
+
+@flat_kernel
 def sell(
     actions: Floats,
     profit: Floats,
@@ -131,14 +146,7 @@ def sell(
     covariates: Floats32,
     keys: Keys,
     period: Ints,
-    logarithmic: bool,
-    middle: float,
-    half_width: float,
-    cost: float,
-    noise: float,
-    discount: float,
-    quantity_centre: float,
-    per_quantity_scale: float,
+    rules: Rules,
 ) -> None:
     """Write one period's `profit` and `outcomes` (Sections 2 and 4), and change nothing else.
 
@@ -155,7 +163,7 @@ def sell(
             total = 0.0
             for product in range(products):
                 curve = coefficients[seller, lane, product]
-                response = curve[LEVEL] + noise * normal(key, first_shock + product)
+                response = curve[LEVEL] + rules.noise * normal(key, first_shock + product)
                 for priced in range(products):
                     response += curve[SLOPE + priced] * actions[seller, lane, priced]
                 for other in range(others):
@@ -163,16 +171,18 @@ def sell(
                     response += curve[SLOPE + products + other] * value
                     outcomes[seller, lane, shown + other] = value
                 if shown:
-                    seen = (response - quantity_centre) * per_quantity_scale
+                    seen = (response - rules.quantity_centre) * rules.per_quantity_scale
                     outcomes[seller, lane, product] = min(
                         max(seen, -QUANTITY_BOUND), QUANTITY_BOUND
                     )
-                position = middle + half_width * actions[seller, lane, product]
-                if logarithmic:
-                    total += (math.exp(position) - cost) * math.exp(response)
+                position = rules.middle + rules.half_width * actions[seller, lane, product]
+                if rules.logarithmic:
+                    total += (math.exp(position) - rules.cost) * math.exp(response)
                 else:
-                    total += (position - cost) * response
-            profit[seller, lane] = total if discount == 1.0 else total * discount ** period[lane]
+                    total += (position - rules.cost) * response
+            profit[seller, lane] = (
+                total if rules.discount == 1.0 else total * rules.discount ** period[lane]
+            )
 
 
 @inline

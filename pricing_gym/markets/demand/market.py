@@ -24,6 +24,8 @@ from pricing_gym.markets.demand.settings import (
     OligopolySettings,
 )
 
+_WIDE_DITHERING = {"dithering": {"level": 0.032}}
+
 
 class OneProduct(DemandMarket):
     """A monopolist with one product, whose hidden parameters are numbers and not arrays."""
@@ -60,7 +62,7 @@ class LinearDemand(OneProduct):
     """
 
     settings_class = LinearSettings
-    baseline_options = {"dithering": {"level": 0.032}}
+    baseline_options = _WIDE_DITHERING
 
     def best_fixed_action(self) -> Floats:
         """Profit is linear in `(g, h)`, so the best constant is the best price at their mean."""
@@ -170,7 +172,7 @@ class DemandOligopoly(DemandMarket):
     """
 
     settings_class = OligopolySettings
-    baseline_options = {"dithering": {"level": 0.032}}
+    baseline_options = _WIDE_DITHERING
     ceiling_follows_play = True
 
     def __init__(self, settings: OligopolySettings, lanes: int) -> None:

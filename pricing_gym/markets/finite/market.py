@@ -6,6 +6,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Entry, Market
+from pricing_gym.core.packed import pack
 from pricing_gym.markets.finite import bound, optimum, trading
 from pricing_gym.markets.finite.settings import DuopolySettings, FiniteSettings
 from pricing_gym.markets.finite.valuations import CURVES, SPREADS, mean_valuations
@@ -67,20 +68,25 @@ class FiniteMonopoly(Market[FiniteSettings]):
         #: By day of arrival, the buyers who have not bought.
         self.waiting = np.zeros((lanes, settings.days), np.int32)
         self.stock = np.zeros((sellers, lanes), np.int64)
-        self._stalls = np.zeros((sellers, len(trading.STALL_COLUMNS)))
-        self._stalls[:, trading.PREMIUM] = settings.premiums
-        self._keen = np.zeros(min(settings.lifetime, settings.days), np.int64)
+        stalls = np.zeros((sellers, len(trading.STALL_COLUMNS)))
+        stalls[:, trading.PREMIUM] = settings.premiums
+        keen = np.zeros(min(settings.lifetime, settings.days), np.int64)
         self._seasons: dict[int, optimum.Season] = {}
         self._opening = (CURVES.index(settings.curve), settings.buyers, settings.goods)
-        self._rules = (
-            settings.goods,
-            settings.shelf,
-            self.top_price,
-            settings.variance,
-            SPREADS.index(settings.spread),
-            settings.mechanism == "auction",
-            comparison_share,
-            shows_sales,
+        self._rules = pack(
+            trading.Rules(
+                means=self.means,
+                stalls=stalls,
+                keen=keen,
+                goods=settings.goods,
+                shelf=settings.shelf,
+                top_price=self.top_price,
+                variance=settings.variance,
+                spread=SPREADS.index(settings.spread),
+                auction=settings.mechanism == "auction",
+                comparison_share=comparison_share,
+                shows_sales=shows_sales,
+            )
         )
 
     def encode(self, parameters: Floats) -> Floats:
@@ -91,7 +97,7 @@ class FiniteMonopoly(Market[FiniteSettings]):
 
     def reset(self, lanes: Ints) -> None:
         trading.open_season(
-            lanes, self.keys, self.curves, self.waiting, self.stock, self.context, *self._opening
+            lanes, self.keys, self.context, *self._opening, self.curves, self.waiting, self.stock
         )
 
     def step(self, actions: Floats) -> None:
@@ -99,15 +105,12 @@ class FiniteMonopoly(Market[FiniteSettings]):
             actions,
             self.keys,
             self.period,
-            self.curves,
-            self.means,
-            self.waiting,
-            self.stock,
             self.profit,
             self.outcomes,
             self.context,
-            self._stalls,
-            self._keen,
+            self.curves,
+            self.waiting,
+            self.stock,
             *self._rules,
         )
 

@@ -5,12 +5,15 @@ keeps only their number. A day has three phases: count the *keen* buyers, who ca
 seller; serve them in turn; and strike those who bought off their cohorts.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.compiled import inline
 from pricing_gym.core.draws import fork, uniform
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.markets.finite.valuations import (
     PAPER_CURVES,
     RANDOM_CURVE,
@@ -58,24 +61,46 @@ def draw_arrivals(key: np.uint64, buyers: int, cohorts: Counts) -> None:
         cohorts[np.uint32(uniform(key, buyer) * days)] += 1
 
 
-@lean_kernel
+class State(NamedTuple):
+    """Each lane's season so far."""
+
+    curves: Ints
+    waiting: Counts  #: by day of arrival, the buyers who have not bought
+    stock: Ints
+
+
+class Rules(NamedTuple):
+    """What all lanes share."""
+
+    means: Ints  #: (curves, days) mean valuations
+    stalls: Floats  #: working space; see `STALL_COLUMNS`
+    keen: Ints  #: working space, with a place for each day of life
+    goods: int
+    shelf: int
+    top_price: int
+    variance: int
+    spread: int
+    auction: bool
+    comparison_share: float
+    shows_sales: bool
+
+
+@flat_kernel
 def open_season(
     lanes: Ints,
     keys: Keys,
-    curves: Ints,
-    waiting: Counts,
-    stock: Ints,
     context: Floats32,
     curve: int,
     buyers: int,
     goods: int,
+    state: State,
 ) -> None:
     for lane in lanes:
         drawn = int(uniform(keys[lane], _CURVE) * _PAPER_CURVE_COUNT)
-        curves[lane] = drawn if curve == RANDOM_CURVE else curve
-        draw_arrivals(fork(keys[lane], _ARRIVALS), buyers, waiting[lane])
-        for seller in range(stock.shape[0]):
-            stock[seller, lane] = goods
+        state.curves[lane] = drawn if curve == RANDOM_CURVE else curve
+        draw_arrivals(fork(keys[lane], _ARRIVALS), buyers, state.waiting[lane])
+        for seller in range(state.stock.shape[0]):
+            state.stock[seller, lane] = goods
             context[seller, lane, 0] = 1.0
 
 
@@ -124,24 +149,21 @@ def _serve_in_turn(
     widest: float,
     open_stalls: int,
     mean: int,
-    variance: int,
-    spread: int,
-    auction: bool,
-    comparison_share: float,
+    rules: Rules,
 ) -> None:
     """Keen buyers come in random order, or in an auction from the highest bidder down."""
     ranks, comparing, choices = fork(key, _RANKS), fork(key, _COMPARING), fork(key, _CHOICES)
     rank = 0.0
     for buyer in range(buyers):
         draw = uniform(ranks, buyer)
-        rank = next_rank(rank, widest, buyers - buyer, draw) if auction else widest * draw
-        compares = uniform(comparing, buyer) < comparison_share
+        rank = next_rank(rank, widest, buyers - buyer, draw) if rules.auction else widest * draw
+        compares = uniform(comparing, buyer) < rules.comparison_share
         seller = _choose(stalls, rank, compares, uniform(choices, buyer))
         if seller == _NOBODY:
             continue
         paid = stalls[seller, PRICE]
-        if auction:
-            paid = (mean + markup_at(rank, variance, spread)) * stalls[seller, PREMIUM]
+        if rules.auction:
+            paid = (mean + markup_at(rank, rules.variance, rules.spread)) * stalls[seller, PREMIUM]
         stalls[seller, REVENUE] += paid
         stalls[seller, SOLD] += 1
         if stalls[seller, SOLD] == stalls[seller, SHELF]:
@@ -168,79 +190,59 @@ def _strike_off(key: np.uint64, cohorts: Counts, keen: Ints, buyers: int, sold: 
         cohorts[cohort] -= 1
 
 
-@lean_kernel
+@flat_kernel
 def trade(
     actions: Floats,
     keys: Keys,
     period: Ints,
-    curves: Ints,
-    means: Ints,
-    waiting: Counts,
-    stock: Ints,
     profit: Floats,
     outcomes: Floats32,
     context: Floats32,
-    stalls: Floats,
-    keen: Ints,
-    goods: int,
-    shelf: int,
-    top_price: int,
-    variance: int,
-    spread: int,
-    auction: bool,
-    comparison_share: float,
-    shows_sales: bool,
+    state: State,
+    rules: Rules,
 ) -> None:
-    """Play one day in every lane. `keen` is working space, with a place for each day of life."""
-    sellers, lanes = stock.shape
-    per_good, per_shelf = 1.0 / goods, 1.0 / shelf
+    """Play one day in every lane."""
+    stalls, keen = rules.stalls, rules.keen
+    sellers, lanes = state.stock.shape
+    per_good, per_shelf = 1.0 / rules.goods, 1.0 / rules.shelf
     for lane in range(lanes):
         day = period[lane]
-        mean = means[curves[lane], day]
+        mean = rules.means[state.curves[lane], day]
         widest, open_stalls, last_open = 0.0, 0, _NOBODY
         for seller in range(sellers):
             stall = stalls[seller]
-            stall[PRICE] = stall[ASK] = price_of(actions[seller, lane, 0], top_price)
+            stall[PRICE] = stall[ASK] = price_of(actions[seller, lane, 0], rules.top_price)
             if stall[PREMIUM] != 1.0:
                 ask = stall[PRICE] / stall[PREMIUM]
                 stall[ASK] = np.rint(ask * _ASK_PRECISION) / _ASK_PRECISION
-            stall[SHELF] = min(stock[seller, lane], shelf)
-            stall[REACH] = reach(stall[ASK] - mean, variance, spread) if stall[SHELF] else _CLOSED
+            stall[SHELF] = min(state.stock[seller, lane], rules.shelf)
+            stall[REACH] = (
+                reach(stall[ASK] - mean, rules.variance, rules.spread) if stall[SHELF] else _CLOSED
+            )
             stall[SOLD] = stall[REVENUE] = 0.0
             if stall[REACH] > 0.0:
                 widest, open_stalls, last_open = max(widest, stall[REACH]), open_stalls + 1, seller
 
         if open_stalls:
             key = fork(fork(keys[lane], _DAYS), day)
-            cohorts = waiting[lane, max(0, day + 1 - keen.size) : day + 1]
+            cohorts = state.waiting[lane, max(0, day + 1 - keen.size) : day + 1]
             buyers = _count_keen(fork(key, _KEENNESS), cohorts, widest, keen)
-            if open_stalls == 1 and not auction:  # Neither order nor choice matters.
+            if open_stalls == 1 and not rules.auction:  # Neither order nor choice matters.
                 stall = stalls[last_open]
                 stall[SOLD] = min(buyers, stall[SHELF])
                 stall[REVENUE] = stall[SOLD] * stall[PRICE]
             else:
-                _serve_in_turn(
-                    key,
-                    stalls,
-                    buyers,
-                    widest,
-                    open_stalls,
-                    mean,
-                    variance,
-                    spread,
-                    auction,
-                    comparison_share,
-                )
+                _serve_in_turn(key, stalls, buyers, widest, open_stalls, mean, rules)
             if keen.size > 1:
                 _strike_off(fork(key, _LEAVING), cohorts, keen, buyers, int(stalls[:, SOLD].sum()))
 
         for seller in range(sellers):
-            stock[seller, lane] -= int(stalls[seller, SOLD])
+            state.stock[seller, lane] -= int(stalls[seller, SOLD])
             profit[seller, lane] = stalls[seller, REVENUE]
-            context[seller, lane, 0] = stock[seller, lane] * per_good
-            if shows_sales:
+            context[seller, lane, 0] = state.stock[seller, lane] * per_good
+            if rules.shows_sales:
                 outcomes[seller, lane, 0] = stalls[seller, SOLD] * per_shelf
-            for column in range(shows_sales, outcomes.shape[2]):
-                rival = stalls[(seller + 1 + column - shows_sales) % sellers]
-                offer = rival[PRICE] if rival[SHELF] else top_price
-                outcomes[seller, lane, column] = action_of(offer, top_price)
+            for column in range(rules.shows_sales, outcomes.shape[2]):
+                rival = stalls[(seller + 1 + column - rules.shows_sales) % sellers]
+                offer = rival[PRICE] if rival[SHELF] else rules.top_price
+                outcomes[seller, lane, column] = action_of(offer, rules.top_price)

@@ -1,12 +1,14 @@
 """Who the customers are, what they value, and what they buy."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
 from pricing_gym.core.draws import fork, uniform
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.markets.news.schedule import STEPS, TIE, delays_of, prices_of, variables_of
 
 DECAYS = ("linear", "exponential", "quadratic")
@@ -95,29 +97,36 @@ def _choose(u: Floats, c: Floats, decay: int, till: Floats) -> None:
         till[_BUYERS + 2, lane] += on_third
 
 
-@lean_kernel
+class Rules(NamedTuple):
+    """What all lanes share."""
+
+    group_of: Ints
+    till: Floats  #: working space for a block of lanes
+    price_cap: float
+    reward_scale: float
+    decay: int
+    poisson: bool
+    show_sales: bool
+
+
+@flat_kernel
 def trade(
     actions: Floats,
     period: Ints,
     keys: Keys,
     u: Floats,
     c: Floats,
-    group_of: Ints,
-    till: Floats,
     profit: Floats,
     outcomes: Floats32,
-    price_cap: float,
-    reward_scale: float,
-    decay: int,
-    poisson: bool,
-    show_sales: bool,
+    rules: Rules,
 ) -> None:
     """Play one period in every lane."""
+    till = rules.till
     classes, lanes = u.shape
     for start in range(0, lanes, BLOCK):
         stop = min(start + BLOCK, lanes)
         for slot, lane in enumerate(range(start, stop)):
-            x1, x2, x3, step_length = variables_of(actions[0, lane], price_cap)
+            x1, x2, x3, step_length = variables_of(actions[0, lane], rules.price_cap)
             prices, delays = prices_of(x1, x2, x3), delays_of(step_length)
             for step in range(STEPS):
                 till[_PRICE + step, slot] = prices[step]
@@ -125,24 +134,26 @@ def trade(
                 till[_BUYERS + step, slot] = 0.0
             till[_ARRIVED, slot], till[_ALL_ARRIVED, slot] = 1.0, 0.0
 
-        for i, group in enumerate(group_of):
-            if poisson:
+        for i, group in enumerate(rules.group_of):
+            if rules.poisson:
                 for slot, lane in enumerate(range(start, stop)):
                     till[_ARRIVED, slot] = _arrivals(keys[lane], period[lane] * classes + i)
                     till[_ALL_ARRIVED, slot] += till[_ARRIVED, slot]
             values, discounts = u[i, start:stop], c[group, start:stop]
-            if decay == LINEAR:  # As a constant, it leaves a loop without branches to vectorise.
+            if (
+                rules.decay == LINEAR
+            ):  # As a constant, it leaves a loop without branches to vectorise.
                 _choose(values, discounts, LINEAR, till)
             else:
-                _choose(values, discounts, decay, till)
+                _choose(values, discounts, rules.decay, till)
 
         for slot, lane in enumerate(range(start, stop)):
             paid = 0.0
             for step in range(STEPS):
                 paid += till[_BUYERS + step, slot] * till[_PRICE + step, slot]
-                if show_sales:
-                    outcomes[0, lane, poisson + step] = till[_BUYERS + step, slot] / classes
+                if rules.show_sales:
+                    outcomes[0, lane, rules.poisson + step] = till[_BUYERS + step, slot] / classes
             profit[0, lane] = paid
-            if poisson:
+            if rules.poisson:
                 per_arrival = paid / max(till[_ALL_ARRIVED, slot], 1.0)
-                outcomes[0, lane, 0] = per_arrival * classes / reward_scale
+                outcomes[0, lane, 0] = per_arrival * classes / rules.reward_scale

@@ -6,6 +6,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Entry, Market
+from pricing_gym.core.packed import pack
 from pricing_gym.markets.news import customers, optimum, schedule
 from pricing_gym.markets.news.settings import NewsSettings
 
@@ -73,8 +74,18 @@ class NewsDelivery(Market[NewsSettings]):
         evenly_spaced = np.concatenate([_evenly(*group.u, group.classes) for group in groups])
         self.u = np.repeat(evenly_spaced[:, None], lanes, axis=1)
         self.c = np.repeat(self.groups[:, 2:], lanes, axis=1)
-        self._till = np.zeros((customers.TILL_ROWS, customers.BLOCK))
-        self._rules = self.price_cap, reward_scale, self.decay, poisson, settings.observe == "sales"
+        till = np.zeros((customers.TILL_ROWS, customers.BLOCK))
+        self._rules = pack(
+            customers.Rules(
+                group_of=self.group_of,
+                till=till,
+                price_cap=self.price_cap,
+                reward_scale=reward_scale,
+                decay=self.decay,
+                poisson=poisson,
+                show_sales=settings.observe == "sales",
+            )
+        )
         self._plans: Floats | None = None
         self._plan_start = np.full(lanes, _NO_PLAN)
 
@@ -96,8 +107,6 @@ class NewsDelivery(Market[NewsSettings]):
             self.keys,
             self.u,
             self.c,
-            self.group_of,
-            self._till,
             self.profit,
             self.outcomes,
             *self._rules,

@@ -7,7 +7,7 @@ either its range is halved, or its zone is cut where customers change their mind
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,50 +92,55 @@ def _solve(values: Floats, classes: Ints, price_cap: float) -> Floats:
         for node, (shortest, longest) in enumerate(ranges):
             lengths[node, 0], lengths[node, 1] = shortest, longest
             open_zone(zones[node], price_cap)
-        _search(values[period:], classes[period], zones, lengths, 3, top, ledger, stakes, best)
+        work = _Workspace(zones, lengths, top, ledger, stakes)
+        _search(values[period:], classes[period], 3, best, work)
         last = int(2 * best[STEP_LENGTH])
     return optima
 
 
+class _Workspace(NamedTuple):
+    """The stack of nodes, as `zones` and `lengths`, and room to appraise one."""
+
+    zones: Floats
+    lengths: Ints
+    top: Floats
+    ledger: Floats
+    stakes: Floats
+
+
 @lean_kernel
-def _search(
-    values: Floats,
-    classes: int,
-    zones: Floats,
-    lengths: Ints,
-    waiting: int,
-    top: Floats,
-    ledger: Floats,
-    stakes: Floats,
-    best: Floats,
-) -> None:
+def _search(values: Floats, classes: int, waiting: int, best: Floats, work: _Workspace) -> None:
     """Empty a stack of `waiting` nodes, depth first, and leave the optimum in `best`."""
     while waiting:
         waiting -= 1
-        zone, shortest, longest = zones[waiting], lengths[waiting, 0], lengths[waiting, 1]
-        if shortest > longest or not top_corner(zone, top):
+        zone, shortest, longest = (
+            work.zones[waiting],
+            work.lengths[waiting, 0],
+            work.lengths[waiting, 1],
+        )
+        if shortest > longest or not top_corner(zone, work.top):
             continue
-        earned, bound = _appraise(values, classes, shortest, longest, zone, top, ledger)
+        earned, bound = _appraise(values, classes, shortest, longest, zone, work.top, work.ledger)
         if shortest == longest and earned > best[PROFIT] + TIE:
-            _record(top, shortest, earned, best)
+            _record(work.top, shortest, earned, best)
         if bound <= best[PROFIT] + TIE:
             continue
 
-        twin = zones[waiting + 1]
+        twin = work.zones[waiting + 1]
         copy_zone(zone, twin)
-        lengths[waiting + 1, 0], lengths[waiting + 1, 1] = shortest, longest
+        work.lengths[waiting + 1, 0], work.lengths[waiting + 1, 1] = shortest, longest
         if earned * (1.0 + _FLATTERY * (longest - shortest)) > best[PROFIT] + TIE:
             middle = (shortest + longest) // 2
-            lengths[waiting, 1], lengths[waiting + 1, 0] = middle, middle + 1
+            work.lengths[waiting, 1], work.lengths[waiting + 1, 0] = middle, middle + 1
         else:
-            k, j, gap = _best_cut(ledger, classes, stakes)
+            k, j, gap = _best_cut(work.ledger, classes, work.stakes)
             gap = max(gap, -zone[j, k])
             restrict(twin, k, j, gap)
             beyond = gap + 3 * SLACK  # Far enough that no class is counted on both sides.
             if beyond <= zone[k, j]:
                 restrict(zone, j, k, -beyond)
             else:
-                lengths[waiting, 1] = 0
+                work.lengths[waiting, 1] = 0
         waiting += 2
 
 

@@ -1,7 +1,9 @@
 """One period: each type takes what it likes best, and the seller counts the profit."""
 
 from pricing_gym.core.arrays import Floats, Floats32
-from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.compiled import inline
+from pricing_gym.core.packed import flat_kernel
+from pricing_gym.markets.screening.buyers import Buyers
 from pricing_gym.markets.screening.offers import decode_offer
 
 #: Utilities this close are tied. It is wide enough for an optimal menu to survive float32.
@@ -35,30 +37,27 @@ def _choose(
     return bought, paid
 
 
-@lean_kernel
+@flat_kernel
 def sell(
     actions: Floats,
-    a: Floats,
-    b: Floats,
-    weights: Floats,
-    cost: Floats,
     offer: Floats,
     powers: Floats,
     profit: Floats,
     sales: Floats32,
+    buyers: Buyers,
 ) -> None:
     """Post each lane's action. `offer` and `powers` are scratch; `sales` may have no columns."""
-    lanes, types = a.shape
+    lanes, types = buyers.a.shape
     for lane in range(lanes):
         last_x, last_t = decode_offer(actions[0, lane], offer)
         total = 0.0
         for buyer in range(types):
-            exponent = b[lane, buyer]
-            if buyer == 0 or exponent != b[lane, buyer - 1]:
+            exponent = buyers.b[lane, buyer]
+            if buyer == 0 or exponent != buyers.b[lane, buyer - 1]:
                 for bundle in range(types):
                     powers[bundle] = offer[2 * bundle] ** exponent
-            bought, paid = _choose(a[lane, buyer], exponent, offer, powers, last_x, last_t)
-            total += weights[lane, buyer] * (paid - cost[lane] * bought)  # Eq. 2
+            bought, paid = _choose(buyers.a[lane, buyer], exponent, offer, powers, last_x, last_t)
+            total += buyers.weights[lane, buyer] * (paid - buyers.cost[lane] * bought)  # Eq. 2
             if sales.shape[2]:
                 sales[0, lane, 2 * buyer] = bought
                 sales[0, lane, 2 * buyer + 1] = paid

@@ -42,7 +42,7 @@ def test_outputs_of_zero_play_myopic(env_id):
 def test_a_step_is_in_sds_of_the_best_price_and_leads_away_from_past_prices():
     play = periods(LINEAR, [1 / 3])
     simulation, memory, *_ = next(play)
-    first, myopic = simulation.actions[0].copy(), memory.tracked[0].outlook.myopic.copy()
+    first, myopic = simulation.actions[0].copy(), memory.tracked[0].uncertainty.myopic.copy()
     # p = g / 2h, with demand at 0.5 known to 0.005 and the slope to 0.15.
     assert first / 2 == pytest.approx(np.hypot(0.005, 0.5 * 0.15), rel=1e-6)
     # The prior is worth one observation at 0.5, so demand is now best known halfway.
@@ -51,27 +51,27 @@ def test_a_step_is_in_sds_of_the_best_price_and_leads_away_from_past_prices():
     assert 0 < (second > myopic).mean() < 1
 
 
-@pytest.mark.parametrize(("switch", "doubts"), [(1.0, 0.6 * np.e), (-1.0, -0.6 / np.e)])
-def test_the_third_output_chooses_between_two_moves(switch, doubts):
+@pytest.mark.parametrize(("switch", "sds"), [(1.0, 0.6 * np.e), (-1.0, -0.6 / np.e)])
+def test_the_third_output_chooses_between_two_moves(switch, sds):
     form = {"two_way_experiment": None}
     simulation, *_ = next(periods(DRIFTING, [0.5, -0.5, switch], form))
-    assert simulation.actions[0] == pytest.approx(2 * doubts * np.hypot(0.005, 0.075), rel=1e-6)
+    assert simulation.actions[0] == pytest.approx(2 * sds * np.hypot(0.005, 0.075), rel=1e-6)
 
 
-def test_the_directions_are_the_least_known_slope_and_the_lessons_gradient():
+def test_the_directions_are_the_least_known_slope_and_the_gains_gradient():
     *_, (simulation, memory, _, _) = periods(MULTI_PRODUCT, [0.3], products=3, horizon=2)
-    belief, outlook, *_ = memory.tracked[0]
-    stakes = costs_at(simulation.market, belief.estimate, outlook.myopic).stakes
+    belief, uncertainty, *_ = memory.tracked[0]
+    stakes = costs_at(simulation.market, belief.estimate, uncertainty.myopic).stakes
     for lane, covariance in enumerate(belief.root @ belief.root.mT):
-        unexplored, slopes = outlook.unexplored[lane], covariance[1:, 1:]
+        unexplored, slopes = uncertainty.unexplored[lane], covariance[1:, 1:]
         assert unexplored @ slopes @ unexplored > 0.97 * np.linalg.eigvalsh(slopes)[-1]
 
-        posted = np.r_[1, outlook.myopic[lane]] + 1e-7 * np.eye(4)[1:] * [[[1]], [[-1]]]
+        posted = np.r_[1, uncertainty.myopic[lane]] + 1e-7 * np.eye(4)[1:] * [[[1]], [[-1]]]
         information = np.linalg.inv(covariance) + posted[..., None] * posted[..., None, :] / 1e-6
         above, below = (np.linalg.inv(information) * stakes[lane]).sum(axis=(2, 3))
         gradient = (below - above) / np.linalg.norm(below - above)
         across = gradient - (gradient @ unexplored) * unexplored
-        np.testing.assert_allclose(outlook.onward[lane], across, atol=1e-3)
+        np.testing.assert_allclose(uncertainty.gain_gradient[lane], across, atol=1e-3)
 
 
 def test_features_and_rewards_do_not_depend_on_units():

@@ -106,10 +106,10 @@ def test_the_bound_at_the_defaults_and_the_oracles_share_of_it():
 
 
 def test_daily_ceilings_add_up_to_each_lanes_own():
-    market = market_spec(MONOPOLY, {"days": 9})
-    days = rollout.play("random", market, range(20), track_ceiling=True)
+    spec = market_spec(MONOPOLY, {"days": 9})
+    days = rollout.play("random", spec, range(20), track_ceiling=True)
     total = sum(day.simulation.period_ceiling for day in days)
-    np.testing.assert_allclose(total, rollout.ceilings(market, range(20)))
+    np.testing.assert_allclose(total, rollout.ceilings(spec, range(20)))
     assert len(set(total)) == len(PAPER_CURVES)
 
 

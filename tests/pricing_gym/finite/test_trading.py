@@ -62,10 +62,10 @@ def test_the_kernel_agrees_in_distribution_with_single_buyers(case):
     prices, changes = CASES[case]
     sellers = len(prices[0])
     rivals = {"sellers": sellers} if sellers > 1 else {}
-    market = market_spec(DUOPOLY if rivals else MONOPOLY, SMALL | rivals | changes)
+    spec = market_spec(DUOPOLY if rivals else MONOPOLY, SMALL | rivals | changes)
     rng = random.Random(0)
-    slow = np.array([reference.season(market.settings, prices, rng) for _ in range(1500)])
-    for ours, theirs in zip(play(market, prices, 20_000), slow.swapaxes(0, 1), strict=True):
+    slow = np.array([reference.season(spec.settings, prices, rng) for _ in range(1500)])
+    for ours, theirs in zip(play(spec, prices, 20_000), slow.swapaxes(0, 1), strict=True):
         # Each day, and the running totals, which show the dependence between days.
         ours, theirs = (
             np.hstack([part, part.cumsum(axis=1)]).reshape(len(part), -1).round(6)
@@ -92,10 +92,10 @@ def test_nothing_is_oversold_or_overpaid(seed):
     }
     if sellers > 1:
         settings |= {"sellers": sellers, "comparison_share": rng.random(), "preferred_seller": 1}
-    market = market_spec(DUOPOLY if sellers > 1 else MONOPOLY, settings)
-    top = market.settings.top_price
+    spec = market_spec(DUOPOLY if sellers > 1 else MONOPOLY, settings)
+    top = spec.settings.top_price
     prices = rng.integers(1, top + 1, (settings["days"], sellers, 200))
-    sales, revenue = play(market, prices, 200)
+    sales, revenue = play(spec, prices, 200)
     prices = prices.transpose(2, 0, 1)
 
     assert sales.any()
@@ -120,9 +120,9 @@ def test_every_buyer_buys_once_and_arrivals_are_multinomial(lifetime):
 
 
 def test_arrivals_do_not_depend_on_earlier_prices():
-    market = market_spec(MONOPOLY, {"days": 4, "buyers": 20, "lifetime": 1})
-    cheap, _ = play(market, [[1]] * 4, 50)
-    dear, _ = play(market, [[399], [150], [399], [1]], 50)
+    spec = market_spec(MONOPOLY, {"days": 4, "buyers": 20, "lifetime": 1})
+    cheap, _ = play(spec, [[1]] * 4, 50)
+    dear, _ = play(spec, [[399], [150], [399], [1]], 50)
     np.testing.assert_array_equal(cheap[:, -1], dear[:, -1])
 
 

@@ -10,100 +10,105 @@ from pricing_baselines.demand.posterior import Belief, Posterior
 from pricing_baselines.demand.programme import dot
 from pricing_gym.core.arrays import Flags, Floats
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.packed import Packed, pack
 from pricing_gym.markets.demand.regression import SLOPE
 
-_MOST_DOUBT = 0.5
+_MOST_SD = 0.5
 _POWER_STEPS = 12
 #: A myopic action this near the best-known one counts as above it, whatever rounding says.
 _TIE = 1e-9
 _TINY = 1e-150
 
-# The columns of `Outlook.summary`, most of them along the unexplored direction.
+# The columns of `Uncertainty.summary`, most of them along the unexplored direction.
 _SIDE = 0  #: how far that direction raises prices
-_GAP = 1  #: how far the myopic action is from the one where demand is best known, in doubts
+_GAP = 1  #: how far the myopic action is from where demand is best known, over `action_sd`
 _SIGNAL = 2  #: the slope's sd against the noise's
 _UNKNOWN_LEVEL = 3  #: the variance of demand where it is best known, against the noise's
 _UNKNOWN_SLOPE = 4  #: the slope's sd against the curvature
-_OVERLAP = 5  #: how far the lesson grows in that direction
+_OVERLAP = 5  #: how far the information gain grows in that direction
 _SPREAD = 6  #: about how many directions are as unexplored
 
 
-class Outlook(NamedTuple):
+class Uncertainty(NamedTuple):
     """Each lane's view of the coming period. Directions are in the space of actions."""
 
     myopic: Floats  #: (lanes, products)
-    doubt: Floats  #: about the sd of the best actions, at most `_MOST_DOUBT`
+    action_sd: Floats  #: about the sd of the best actions, at most `_MOST_SD`
     curvature: Floats  #: (lanes, products, products) of the cost of experimentation
     ignorance: Floats  #: the cost of ignorance
     unexplored: Floats  #: the unit direction in which slopes are least known, away from the past
-    onward: Floats  #: where else the period's lesson grows; at right angles to `unexplored`
+    gain_gradient: Floats  #: where else the information gain grows; at right angles to `unexplored`
     summary: Floats  #: (lanes, 7) numbers of order one
 
 
-def outlook_of(posterior: Posterior, belief: Belief) -> Outlook:
+def uncertainty_of(posterior: Posterior, belief: Belief) -> Uncertainty:
     myopic = posterior.myopic_actions(belief)
     costs = costs_at(posterior.market, belief.estimate, myopic)
     covariance = posterior.todays_covariance(belief)
     lanes = len(myopic)
-    doubt, ignorance, summary = np.empty(lanes), np.empty(lanes), np.empty((lanes, _SPREAD + 1))
+    action_sd, ignorance, summary = np.empty(lanes), np.empty(lanes), np.empty((lanes, _SPREAD + 1))
     directions = np.empty_like(myopic), np.empty_like(myopic)
-    outlook = Outlook(myopic, doubt, costs.curvature, ignorance, *directions, summary)
-    _look(covariance, costs.stakes, costs.curved, posterior.noise**2, *outlook)
-    return outlook
+    uncertainty = Uncertainty(myopic, action_sd, costs.curvature, ignorance, *directions, summary)
+    _summarise(covariance, costs.stakes, costs.curved, posterior.noise**2, pack(uncertainty))
+    return uncertainty
 
 
 @kernel
-def _look(
-    covariances: Floats,
-    stakes: Floats,
-    curved: Flags,
-    noise: float,
-    myopic: Floats,
-    doubt: Floats,
-    curvature: Floats,
-    ignorance: Floats,
-    unexplored: Floats,
-    onward: Floats,
-    summary: Floats,
+def _summarise(
+    covariances: Floats, stakes: Floats, curved: Flags, noise: float, packed_uncertainty: Packed
 ) -> None:
-    lanes, products = myopic.shape
+    uncertainty = Uncertainty(*packed_uncertainty)
+    lanes, products = uncertainty.myopic.shape
     size = 1 + products
     posted, spread, scratch = np.ones(size), np.empty(size), np.empty(size)
     for lane in range(lanes):
         covariance, loss, steepness = covariances[lane], 0.0, 0.0
         for product in range(products):
-            posted[SLOPE + product] = myopic[lane, product]
-            steepness += abs(curvature[lane, product, product]) + _TINY
+            posted[SLOPE + product] = uncertainty.myopic[lane, product]
+            steepness += abs(uncertainty.curvature[lane, product, product]) + _TINY
         for row in range(size):
             spread[row] = dot(covariance[row], posted, size)
             loss += dot(stakes[lane, row], covariance[row], size)
-        most = 0.5 * steepness * _MOST_DOUBT**2
-        ignorance[lane] = min(max(loss, 0.0), most) if curved[lane] else most
-        doubt[lane] = math.sqrt(2.0 * ignorance[lane] / steepness)
+        most = 0.5 * steepness * _MOST_SD**2
+        uncertainty.ignorance[lane] = min(max(loss, 0.0), most) if curved[lane] else most
+        uncertainty.action_sd[lane] = math.sqrt(2.0 * uncertainty.ignorance[lane] / steepness)
 
         unknown_demand = max(dot(posted, spread, size), 0.0)
-        _find_onward(
-            covariance, stakes[lane], spread, noise + unknown_demand, onward[lane], scratch
+        _find_gain_gradient(
+            covariance,
+            stakes[lane],
+            spread,
+            noise + unknown_demand,
+            uncertainty.gain_gradient[lane],
+            scratch,
         )
-        variance = _find_unexplored(covariance, unexplored[lane], scratch)
-        gap = dot(unexplored[lane], spread[SLOPE:], products) / variance
+        variance = _find_unexplored(covariance, uncertainty.unexplored[lane], scratch)
+        gap = dot(uncertainty.unexplored[lane], spread[SLOPE:], products) / variance
         if gap < -_TIE:
             for product in range(products):
-                unexplored[lane, product] *= -1.0
-        overlap = dot(onward[lane], unexplored[lane], products)
+                uncertainty.unexplored[lane, product] *= -1.0
+        overlap = dot(uncertainty.gain_gradient[lane], uncertainty.unexplored[lane], products)
         for product in range(products):
-            onward[lane, product] -= overlap * unexplored[lane, product]
-        summary[lane, _OVERLAP] = overlap
-        summary[lane, _GAP] = math.asinh(abs(gap) / max(doubt[lane], _TIE))
-        summary[lane, _SIGNAL] = 0.5 * math.log(variance / noise)
-        summary[lane, _UNKNOWN_LEVEL] = math.log1p(
+            uncertainty.gain_gradient[lane, product] -= (
+                overlap * uncertainty.unexplored[lane, product]
+            )
+        uncertainty.summary[lane, _OVERLAP] = overlap
+        uncertainty.summary[lane, _GAP] = math.asinh(
+            abs(gap) / max(uncertainty.action_sd[lane], _TIE)
+        )
+        uncertainty.summary[lane, _SIGNAL] = 0.5 * math.log(variance / noise)
+        uncertainty.summary[lane, _UNKNOWN_LEVEL] = math.log1p(
             max(unknown_demand - gap * gap * variance, 0.0) / noise
         )
-        summary[lane, _UNKNOWN_SLOPE] = math.tanh(math.sqrt(variance) * products / steepness)
-        summary[lane, _SIDE] = summary[lane, _SPREAD] = 0.0
+        uncertainty.summary[lane, _UNKNOWN_SLOPE] = math.tanh(
+            math.sqrt(variance) * products / steepness
+        )
+        uncertainty.summary[lane, _SIDE] = uncertainty.summary[lane, _SPREAD] = 0.0
         for product in range(products):
-            summary[lane, _SIDE] += unexplored[lane, product]
-            summary[lane, _SPREAD] += covariance[SLOPE + product, SLOPE + product] / variance
+            uncertainty.summary[lane, _SIDE] += uncertainty.unexplored[lane, product]
+            uncertainty.summary[lane, _SPREAD] += (
+                covariance[SLOPE + product, SLOPE + product] / variance
+            )
 
 
 @inline
@@ -133,7 +138,7 @@ def _find_unexplored(covariance: Floats, direction: Floats, scratch: Floats) -> 
 
 
 @lean_kernel
-def _find_onward(
+def _find_gain_gradient(
     covariance: Floats,
     stakes: Floats,
     spread: Floats,
@@ -145,7 +150,7 @@ def _find_onward(
     size = spread.size
     for row in range(size):
         scratch[row] = dot(stakes[row], spread, size)
-    lesson = dot(spread, scratch, size) / variance
+    gain = dot(spread, scratch, size) / variance
     for row in range(SLOPE, size):
-        direction[row - SLOPE] = dot(covariance[row], scratch, size) - lesson * spread[row]
+        direction[row - SLOPE] = dot(covariance[row], scratch, size) - gain * spread[row]
     _normalise(direction)
