@@ -99,9 +99,9 @@ class Market(ABC, Generic[SettingsType]):
 
     def __setattr__(self, name: str, value: Any) -> None:
         """`self.profit = ...` fills the array, whose shape and type the core's kernels rely on."""
-        if name not in _SHARED_ARRAYS or name not in self.__dict__:
+        array = getattr(self, name, None) if name in _SHARED_ARRAYS else None
+        if array is None:
             return super().__setattr__(name, value)
-        array = self.__dict__[name]
         try:
             array[...] = value
         except ValueError:
