@@ -1,5 +1,6 @@
 """`amoeba`: the paper's Nelder-Mead search, in which each evaluation costs a period."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from pricing_gym.core.market import Market
 from pricing_gym.core.packed import pack
 from pricing_gym.core.policy import Policy
 from pricing_gym.core.settings import Options
+from pricing_gym.markets.bundles.duopoly import BundleDuopoly
 from pricing_gym.markets.bundles.market import BundleMarket
 from pricing_gym.play.simulation import MAX_BYTES
 
@@ -58,13 +60,16 @@ class Amoeba(Policy):
         self._start = paper.table_1_prices(schedule, settings.w, settings.k_max, settings.articles)
         self.bytes_per_lane = 8 * self._start.size * (self._start.size + 1)
         signalled = settings.signal_shocks
+        # Rivals who tie split a sale, so profit comes in parts of one.
+        parts = math.lcm(*range(1, self.market.sellers + 1))
+        offers = parts * settings.consumers * settings.articles
         self.rules = pack(
             simplex.Rules(
                 scales=self.market.scales,
                 posts_totals=self.market.posts_totals,
                 profit_column=self.column("profit[-1]"),
                 shock_column=self.column("since_shock") if signalled else simplex.NO_SIGNAL,
-                per_sale=1.0 / (settings.consumers * settings.articles * self.market.reward_scale),
+                per_sale=1.0 / (offers * self.market.reward_scale),
                 start=self._start,
                 phi=self.phi,
                 around_start=chosen.centre == "start",
@@ -75,7 +80,7 @@ class Amoeba(Policy):
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
-        if not isinstance(market, BundleMarket):
+        if not isinstance(market, BundleMarket | BundleDuopoly):
             return "it plays only the bundle markets"
         if market.schedule not in paper.HEADINGS:
             return f"it has starting prices only for these schedules: {', '.join(paper.HEADINGS)}"

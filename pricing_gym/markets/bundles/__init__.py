@@ -8,8 +8,8 @@ Gazzale and Edmund H. Durfee, *Pricing Information Bundles in a Dynamic Environm
 Each period the seller posts a schedule `P(n)`, the price of any n of N new articles, which cost
 nothing to deliver. Each of C consumers values its i-th favourite article at
 `w · max(0, 1 - (i - 1) / (k N))` (Eq. 1), and buys the quantity with the largest surplus. A shock
-draws every consumer's k afresh, uniformly up to `k_max`. The five ids differ only in the form of
-the schedule.
+draws every consumer's k afresh, uniformly up to `k_max`. Five ids differ only in the form of the
+schedule, and `BundleDuopoly-v0` adds rival publishers.
 
 | | |
 |---|---|
@@ -21,7 +21,7 @@ the schedule.
 | `hidden()` | `k`, in ascending order. |
 | Ceiling | The exact optimum of that form of schedule for each period's consumers. |
 
-A seed brings the same consumers to all five ids.
+A seed brings the same consumers to every id.
 
 ## Ties
 
@@ -82,3 +82,4 @@ register("LinearBundle-v0", "pricing_gym.markets.bundles.schedules:LinearBundle"
 register("TwoPartBundle-v0", "pricing_gym.markets.bundles.schedules:TwoPartBundle")
 register("MixedBundle-v0", "pricing_gym.markets.bundles.schedules:MixedBundle")
 register("NonlinearBundle-v0", "pricing_gym.markets.bundles.schedules:NonlinearBundle")
+register("BundleDuopoly-v0", "pricing_gym.markets.bundles.duopoly:BundleDuopoly")

@@ -1,0 +1,4 @@
+format: 1
+env_id: BundleDuopoly-v0
+settings: {}
+episodes: 500

@@ -1,0 +1,157 @@
+"""Rival publishers. The paper asks for them and gives no model, so this one is ours."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.market import Market
+from pricing_gym.core.packed import pack
+from pricing_gym.core.settings import RivalSettings
+from pricing_gym.markets.bundles import rivalry, schedules, shocks
+from pricing_gym.markets.bundles.settings import BundleSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pricing_gym.core.trace import Trace
+
+_MONOPOLIES = {
+    "pure": schedules.PureBundle,
+    "linear": schedules.LinearBundle,
+    "two-part": schedules.TwoPartBundle,
+    "mixed": schedules.MixedBundle,
+}
+
+
+class BundleDuopolySettings(RivalSettings, BundleSettings):
+    schedule: Literal["pure", "linear", "two-part", "mixed"] = Field(
+        "two-part", description="The form of every publisher's schedule."
+    )
+    sellers: int = Field(2, ge=2, le=16, description="The number of publishers.")
+    overlap: float = Field(
+        0.5,
+        ge=0,
+        le=1,
+        description="The chance that a consumer has one k for all publishers, and not an "
+        "independent k for each.",
+    )
+    opponent: Any = Field(
+        "amoeba",
+        description="Who plays the other publishers: a policy's name, an object with `predict`, "
+        "or a list to draw from.",
+    )
+
+
+class BundleDuopoly(Market[BundleDuopolySettings]):
+    """Publishers compete for the same consumers, each of whom buys from one of them.
+
+    The paper calls this its most serious challenge and gives no model, so this one is ours. The
+    learner is publisher 0, and `opponent` plays the others. `pricing_gym.parallel_env` hands every
+    publisher to the caller instead.
+
+    - **Tastes:** a consumer has a k for each publisher. With probability `overlap` they are all one
+      draw, and otherwise all independent. At `overlap=1` the publishers are perfect substitutes.
+      Publisher 0's are those that the same seed brings to the other five ids.
+    - **Choice:** a consumer works out what it would buy from each publisher alone, and goes to the
+      one that leaves it the largest surplus. If m publishers tie, each gets 1/m of the sale that it
+      would have made. One from whom the consumer would buy nothing takes no part in a tie.
+    - **Action, observation and reward:** those of the monopoly with that `schedule`. A publisher
+      sees its own prices, profit and sales, and never a rival's. `bought_0` includes those who
+      bought elsewhere.
+    - **`hidden()`:** `k`, of shape `(sellers, consumers)`, in ascending order of publisher 0's.
+    - **Ceiling:** a bound, the monopolist's optimum. It is reached only against rivals who sell
+      nothing, and there is no `oracle`.
+
+    `amoeba` is unchanged here, so it takes no account of rivals. It trusts profits that it measured
+    before they moved, and once its simplex has collapsed it holds its prices until the next shock.
+    With `signal_shocks=False` it takes a rival's move for a shock.
+    """
+
+    settings_class = BundleDuopolySettings
+    family = "bundles"
+    deadline = False
+    ceiling_is_bound = True
+    posts_totals = False
+
+    def __init__(self, settings: BundleDuopolySettings, lanes: int) -> None:
+        #: Publisher 0 on its own. It keeps the shocks, the price scales and the bound.
+        self.monopoly = alone = _MONOPOLIES[settings.schedule](settings, lanes)
+        super().__init__(
+            settings,
+            lanes,
+            horizon=alone.horizon,
+            parameter_names=alone.parameter_names,
+            reward_scale=alone.reward_scale,
+            reward_range=alone.reward_range,
+            outcomes=alone.outcome_entries,
+            context=alone.context_entries,
+            clock=alone.clock,
+            sellers=settings.sellers,
+        )
+        self.schedule, self.scales = settings.schedule, alone.scales
+        self.reach = np.ones((settings.sellers, settings.consumers, lanes))
+        population, shock_rules = alone.population, shocks.ShockRules.of(settings)
+        self._shock_rules = pack(shock_rules)
+        self._tastes = pack(
+            rivalry.Tastes(
+                reach=self.reach,
+                own_reach=population.reach,
+                keys=population.keys,
+                log_drift=population.log_drift,
+                age=population.age,
+                top_reach=shock_rules.top_reach,
+                overlap=settings.overlap,
+            )
+        )
+        offers, choice = rivalry.workspaces(settings.sellers, lanes)
+        self._choice_rules = pack(
+            rivalry.ChoiceRules(
+                scales=alone.scales,
+                terms=np.array([term for _, term, _ in alone.terms]),
+                offers=offers,
+                choice=choice,
+                counts=np.zeros(self.outcomes.shape),
+                w=settings.w,
+                articles=float(settings.articles),
+                tie=settings.tie,
+            )
+        )
+
+    def encode(self, parameters: Floats) -> Floats:
+        return self.monopoly.encode(parameters)
+
+    def decode(self, actions: Floats) -> Floats:
+        return self.monopoly.decode(actions)
+
+    def reset(self, lanes: Ints) -> None:
+        alone = self.monopoly
+        alone.keys[lanes] = self.keys[lanes]
+        alone.reset(lanes)
+        rivalry.meet_new_consumers(self.context, alone.context, *self._tastes)
+
+    def step(self, actions: Floats) -> None:
+        alone, rules = self.monopoly, self._choice_rules
+        rivalry.sell_among_rivals(actions, self.profit, self.outcomes, self.reach, *rules)
+        shocks.pass_period(alone.context, *alone.population, *self._shock_rules)
+        rivalry.meet_new_consumers(self.context, alone.context, *self._tastes)
+
+    def hidden(self) -> dict[str, Any]:
+        return {"k": np.ascontiguousarray(self.reach.transpose(2, 0, 1)) / self.settings.articles}
+
+    def period_ceiling(self, actions: Floats) -> Floats:
+        return self.monopoly.period_ceiling(actions[:1])
+
+    def ceiling(self) -> Floats:
+        return self.monopoly.ceiling()
+
+    def fixed_action_guesses(self) -> Floats:
+        """The monopolist's best fixed prices, and cuts of them."""
+        _, prices = self.monopoly.population_optimum()
+        return self.encode(np.outer([1.0, 0.75, 0.5, 0.25], prices))
+
+    def draw(self, figure: "Figure", trace: "Trace") -> None:
+        from pricing_gym.markets.bundles.duopoly_picture import draw
+
+        draw(self, figure, trace)
