@@ -22,6 +22,8 @@ PAGES = {
     "news": ("News with delayed delivery", news, "NewsDelivery-v0", "i-adf"),
     "screening": ("Screening", screening, "Screening-v0", "tariff-adjustment"),
 }
+#: Ids with a picture of their own, and the policy that plays in it.
+OWN_PICTURES = {"BundleDuopoly-v0": "amoeba"}
 
 
 def page(family: str) -> str:
@@ -32,7 +34,10 @@ def page(family: str) -> str:
     for env_id in ids:
         policies = ", ".join(f"`{name}`" for name in pricing_gym.list_policies(env_id))
         description = inspect.getdoc(market_class(env_id)) or ""
-        blocks += [f"## `{env_id}`", description, f"Policies: {policies}."]
+        blocks.append(f"## `{env_id}`")
+        if env_id in OWN_PICTURES:
+            blocks.append(f"![`{OWN_PICTURES[env_id]}` on `{env_id}`]({env_id}.png)")
+        blocks += [description, f"Policies: {policies}."]
     blocks += ["## Settings", settings_table(ids)]
     blocks.append(f"See [our results beside the paper's](../reproductions/{family}.md).")
     return "\n\n".join(blocks) + "\n"
@@ -54,9 +59,8 @@ def settings_table(ids: list[str]) -> str:
     return "\n".join(lines)
 
 
-def picture(family: str) -> np.ndarray:
+def picture(env_id: str, name: str) -> np.ndarray:
     """The frame before an episode's last period."""
-    _, _, env_id, name = PAGES[family]
     env = gym.make(env_id, render_mode="rgb_array")
     policy, state = pricing_gym.make_policy(name, env), None
     observation, _ = env.reset(seed=0)
@@ -70,4 +74,6 @@ if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     for family in PAGES:
         (FOLDER / f"{family}.md").write_text(page(family), encoding="utf-8")
-        imsave(FOLDER / f"{family}.png", picture(family))
+        imsave(FOLDER / f"{family}.png", picture(*PAGES[family][2:]))
+    for env_id, policy in OWN_PICTURES.items():
+        imsave(FOLDER / f"{env_id}.png", picture(env_id, policy))

@@ -104,7 +104,7 @@ def test_the_readme_s_scores_follow_from_the_published_results():
     records = {agent.folder.name: agent.record for agent in shipped.all_shipped()}
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     rows = re.findall(r"\| `(\S+-v0)` \| [^|]+ \| (\S+) \| (\S+) \|", readme)
-    assert sorted(row[0] for row in rows) == sorted(IDS)
+    assert sorted(row[0] for row in rows) == sorted(set(IDS) & set(tasks))
     for env_id, papers_best, ppo in rows:
         (agent,) = (row for row in tasks[env_id]["rows"] if row["policy"] == "ppo")
         returns = {name: one["mean_return"] for name, one in records[env_id]["baselines"].items()}

@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import pricing_gym
+from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.testing import check_market
 from tests.variations import IDS, RIVAL_IDS, VARIATIONS, horizon_of, short
 
@@ -238,7 +239,8 @@ def test_pettingzoo_tests_pass(env_id, sellers):
 @pytest.mark.parametrize("env_id", RIVAL_IDS)
 def test_a_pettingzoo_game_equals_play_against_the_same_opponent(env_id):
     env, game = gym.make(env_id), pricing_gym.parallel_env(env_id)
-    rival = pricing_gym.make_policy(env.unwrapped.settings.opponent, game)
+    spec = env.unwrapped.market_spec
+    rival = pricing_gym.make_policy(spec.settings.opponent, PolicyEnv(spec, seller=1), seed=2)
     env.reset(seed=2)
     seen, _ = game.reset(seed=2)
     state, rng = None, np.random.default_rng(0)

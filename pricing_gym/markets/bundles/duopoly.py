@@ -154,4 +154,4 @@ class BundleDuopoly(Market[BundleDuopolySettings]):
     def draw(self, figure: "Figure", trace: "Trace") -> None:
         from pricing_gym.markets.bundles.duopoly_picture import draw
 
-        draw(self, figure, trace)
+        draw(self.monopoly, figure, trace)

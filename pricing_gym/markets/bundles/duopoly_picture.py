@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 
 from pricing_gym.core.plotting import COLOURS, GREY
 from pricing_gym.core.trace import Trace
-from pricing_gym.markets.bundles.duopoly import BundleDuopoly
+from pricing_gym.markets.bundles.market import BundleMarket
 
 
-def draw(market: BundleDuopoly, figure: Figure, trace: Trace) -> None:
+def draw(alone: BundleMarket, figure: Figure, trace: Trace) -> None:
     schedules, buyers, profit = figure.subplots(1, 3)
-    alone, periods = market.monopoly, np.arange(1, len(trace.profit) + 1)
-    for seller in reversed(range(market.sellers)):  # The learner is drawn on top.
+    periods = np.arange(1, len(trace.profit) + 1)
+    for seller in reversed(range(trace.profit.shape[1])):  # The learner is drawn on top.
         colour = COLOURS[1 + (seller - 1) % (len(COLOURS) - 1)] if seller else COLOURS[0]
         shares = trace.outcomes[:, seller]
         buyers.plot(periods, 1 - shares[:, 0], color=colour, linewidth=0.9)
@@ -25,10 +25,10 @@ def draw(market: BundleDuopoly, figure: Figure, trace: Trace) -> None:
     profit.plot(periods, trace.ceiling, color=GREY, linestyle="--", label="publisher 0's bound")
 
     schedules.set(title="Schedules, and sales on them", xlabel="articles", ylabel="total price")
-    schedules.set(xlim=(0, market.settings.articles), ylim=(0, 1.3 * alone.highest_value))
+    schedules.set(xlim=(0, alone.settings.articles), ylim=(0, 1.3 * alone.highest_value))
     buyers.set(title="Buyers", ylabel="share of consumers", ylim=(-0.02, 1.02))
     profit.set(title="Profit", ylabel="per consumer per article")
-    profit.set_ylim(0, 1.1 * np.r_[trace.ceiling, trace.profit.flat, market.reward_scale].max())
+    profit.set_ylim(0, 1.1 * np.r_[trace.ceiling, trace.profit.flat, alone.reward_scale].max())
     for axes in buyers, profit:
-        axes.set(xlabel="period", xlim=(0, market.horizon))
+        axes.set(xlabel="period", xlim=(0, alone.horizon))
     figure.legend(loc="outside lower center", ncols=len(COLOURS) + 1, reverse=True)
