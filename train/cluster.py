@@ -1,38 +1,42 @@
 """Independent jobs on local processes, or on a Dask cluster that shares no disk with us.
 
-A job and its result are picklable values. Files go either way as parcels.
+A job and its result are picklable values. Files go either way as parcels. Wherever a job runs, it
+has a `Worker` process to itself. The calling script needs no `__main__` guard.
 """
 
-import multiprocessing
-import os
-import signal
+import functools
+import pickle
 import threading
-import traceback
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from multiprocessing.connection import Connection, wait
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from pricing_gym.core.errors import InputError, described, whole_number
 from pricing_gym.envs.threads import usable_cores
+from pricing_train.workers import Failure, Worker, sealed
+
+__all__ = ["Failure", "run_jobs"]
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+#: Each job's index and its pickled outcome.
+_Answers = Generator[tuple[int, bytes], None, None]
 
-_ATTEMPTS = 2
 _CONNECT_SECONDS = 10
-_EXIT_SECONDS = 2
-_THREAD_VARIABLES = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
-#: Jobs seed global generators and import users' modules, so a process runs one at a time.
-_one_job = threading.Lock()
+#: Windows lets Ctrl-C through only between waits.
+_WAIT_SECONDS = 0.25
+#: On a Dask worker, the `Worker` of each of its threads.
+_of_thread = threading.local()
 
 
-class Failure(NamedTuple):
-    """Stands in for the result of a job that raised, or whose process died."""
-
-    message: str  #: one line
-    traceback: str = ""
+class _Batch(NamedTuple):
+    function: Callable[[Any], Any]
+    jobs: Sequence[Any]
+    timeout: float | None
+    on_start: Callable[[int], None]
 
 
 def run_jobs(
@@ -41,115 +45,80 @@ def run_jobs(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    timeout: float | None = None,
+    on_start: Callable[[int], None] = lambda index: None,
 ) -> Generator[tuple[int, Result | Failure], None, None]:
     """Yield `(index, function(jobs[index]))` as each job ends. Closing it stops the rest.
 
-    `function` must be importable by the workers: `workers` local processes (one a core by
-    default), or those of the Dask scheduler at the address `scheduler`.
+    Jobs run on `workers` local processes (one a core by default), or on the workers of the Dask
+    scheduler at the address `scheduler`. One that takes over `timeout` seconds is a `Failure`.
+    `on_start` is called with each job's index, from another thread.
     """
     if scheduler is not None and workers is not None:
         raise InputError("--workers counts local processes, so it does not go with --scheduler")
+    batch = _Batch(function, jobs, timeout, on_start)
     if scheduler is not None:
-        return _on_dask(function, jobs, scheduler)
+        return _opened(_on_dask(batch, scheduler))
     count = usable_cores() if workers is None else whole_number("workers", workers, 1)
-    return _on_processes(function, jobs, count)
+    return _opened(_on_processes(batch, count))
 
 
-def _attempt(function: Callable[[Job], Result], job: Job) -> Result | Failure:
-    try:
-        with _one_job:
-            return function(job)
-    except (Exception, SystemExit) as error:
-        return Failure(described(error), traceback.format_exc())
+def _opened(answers: _Answers) -> Generator[tuple[int, Any], None, None]:
+    with closing(answers):
+        for index, answer in answers:
+            try:
+                outcome = pickle.loads(answer)
+            except Exception as error:
+                outcome = Failure(f"its result cannot be read: {described(error)}")
+            yield index, outcome
 
 
-class _Worker:
-    """A process with a pipe to itself. In a shared pool, one death would break every job."""
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(function, theirs))
-        with _single_threaded():
-            self.process.start()
-        theirs.close()
-
-    def stop(self, patience: float) -> None:
-        self.pipe.close()
-        self.process.join(patience)
-        self.process.kill()
-        self.process.join()
+def _failed(message: str) -> bytes:
+    return pickle.dumps(Failure(message))
 
 
-@contextmanager
-def _single_threaded() -> Iterator[None]:
-    """A child's numerical libraries read these as they load, before any code of ours runs."""
-    unset = [name for name in _THREAD_VARIABLES if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
-    try:
-        yield
-    finally:
-        for name in unset:
-            del os.environ[name]
+def _next(ended: SimpleQueue[Any]) -> Any:
+    while True:
+        with suppress(Empty):
+            return ended.get(timeout=_WAIT_SECONDS)
 
 
-def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C, by stopping us.
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
-        while True:
-            pipe.send(_attempt(function, pipe.recv()))
+def _on_processes(batch: _Batch, count: int) -> _Answers:
+    """A thread waits for each process, since Windows cannot wait for more than 63 at once."""
+    ended: SimpleQueue[tuple[int, bytes]] = SimpleQueue()
 
+    def attend(worker: Worker, index: int, call: bytes) -> None:
+        try:
+            answer = worker.run(call, batch.timeout, functools.partial(batch.on_start, index))
+        except Exception as error:
+            answer = _failed(f"no process could run it: {described(error)}")
+        ended.put((index, answer))
 
-def _follow_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _on_processes(
-    function: Callable[[Job], Result], jobs: Sequence[Job], count: int
-) -> Generator[tuple[int, Result | Failure], None, None]:
-    waiting = deque(range(len(jobs)))
-    deaths: Counter[int] = Counter()
-    idle: list[_Worker] = []
-    busy: dict[Any, tuple[_Worker, int]] = {}
+    waiting = deque(enumerate(batch.jobs))
+    idle: list[Worker] = []
+    busy: dict[int, Worker] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < count:
-                worker, index = idle.pop() if idle else _Worker(function), waiting.popleft()
-                busy[worker.pipe] = worker, index
-                with suppress(ConnectionError):  # If it is dead, receiving will say so.
-                    worker.pipe.send(jobs[index])
-            pipe: Any = wait(list(busy))[0]
-            worker, index = busy[pipe]
-            try:
-                outcome = pipe.recv()
-                idle.append(worker)
-            except (EOFError, OSError):
-                worker.stop(_EXIT_SECONDS)
-                deaths[index] += 1
-                outcome = Failure(f"its process died with exit code {worker.process.exitcode}")
-            del busy[pipe]
-            if worker not in idle and deaths[index] < _ATTEMPTS:
-                waiting.appendleft(index)
-            else:
-                yield index, outcome
+                index, job = waiting.popleft()
+                busy[index] = idle.pop() if idle else Worker()
+                errand = busy[index], index, sealed(batch.function, job)
+                threading.Thread(target=attend, args=errand, daemon=True).start()
+            index, answer = _next(ended)
+            idle.append(busy.pop(index))
+            yield index, answer
     finally:
-        for worker, _ in busy.values():
-            worker.stop(patience=0)
+        for worker in busy.values():
+            worker.stop(busy=True)
         for worker in idle:
-            worker.stop(_EXIT_SECONDS)
+            worker.stop(busy=False)
 
 
-def _on_dask(
-    function: Callable[[Job], Result], jobs: Sequence[Job], address: str
-) -> Generator[tuple[int, Result | Failure], None, None]:
-    if not jobs:
+def _on_dask(batch: _Batch, address: str) -> _Answers:
+    if not batch.jobs:
         return
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install ".[cluster]" in the clone') from None
     try:
@@ -157,28 +126,48 @@ def _on_dask(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
     with client:
-        places = {
-            client.submit(_Sealed(function, job), pure=False, priority=-index): index
-            for index, job in enumerate(jobs)
-        }
-        for future in as_completed(places, loop=client.loop):
+        topic = f"pricing-gym-{uuid.uuid4().hex}"
+        client.subscribe_topic(topic, lambda event: batch.on_start(event[1]))
+        ended: SimpleQueue[Any] = SimpleQueue()
+        places = {}
+        for index, job in enumerate(batch.jobs):
+            errand = sealed(batch.function, job), batch.timeout, topic, index
+            future = client.submit(_run_for_dask, *errand, key=f"{topic}-{index}", priority=-index)
+            places[future] = index
+            future.add_done_callback(ended.put)
+        for _ in places:
+            future = _next(ended)
             if future.cancelled():
                 raise InputError(f"lost the Dask scheduler at {address}")
             try:
-                outcome = future.result()
+                answer = future.result()
             except KilledWorker:
-                outcome = Failure("every worker that ran it died")
-            except Exception as error:  # `_attempt` holds the job's own errors; this is Dask's.
-                outcome = Failure(f"the worker could not run it: {error!r}")
-            yield places[future], outcome
+                answer = _failed("every worker that ran it died")
+            except Exception as error:  # The answer holds the job's own errors; this is Dask's.
+                answer = _failed(f"the worker could not run it; is its release ours? {error!r}")
+            yield places[future], answer
 
 
-class _Sealed:
-    """Hides a job from Dask, which would search its tuples and strings for tasks and keys."""
+def _run_for_dask(call: bytes, timeout: float | None, topic: str, index: int) -> bytes:
+    """Dask blames a worker's death on every job that it held, so the job gets a child process."""
+    from distributed import get_worker
 
-    def __init__(self, function: Callable[[Any], Any], job: Any) -> None:
-        self.__name__ = function.__name__
-        self._function, self._job = function, job
+    host, done = get_worker(), threading.Event()
+    task = host.state.tasks[host.get_current_task()]
+    worker = _of_thread.worker = getattr(_of_thread, "worker", None) or Worker()
 
-    def __call__(self) -> Any:
-        return _attempt(self._function, self._job)
+    def stop_if_abandoned() -> None:
+        while not done.wait(_WAIT_SECONDS):
+            if task.state == "cancelled":
+                worker.stop(busy=True)
+                return
+
+    watcher = threading.Thread(target=stop_if_abandoned, daemon=True)
+    watcher.start()
+    try:
+        return worker.run(call, timeout, lambda: host.log_event(topic, index))
+    finally:
+        done.set()
+        watcher.join()
+        if worker.stopped:
+            _of_thread.worker = None

@@ -17,6 +17,11 @@ def obey(order):
         os._exit(7)
     if order == "raise":
         raise ValueError("two\nlines")
+    if order == "hang":
+        time.sleep(600)
+    if order == "print":
+        print("noise", flush=True)
+        return sys.stdin.read()
     if order == "exit":
         sys.exit(3)
     if isinstance(order, Path) and not order.exists():
@@ -53,6 +58,25 @@ def test_errors_and_deaths_cost_only_their_own_job(tmp_path):
     assert results[2].message == "ValueError: two lines"
     assert "in obey" in results[2].traceback
     assert results[3].message == "SystemExit: 3"
+
+
+def test_a_job_that_hangs_is_stopped_once_and_the_next_is_run():
+    started = []
+    results = dict(run_jobs(obey, ["hang", "print"], workers=1, timeout=1, on_start=started.append))
+    assert results == {0: Failure("it timed out after 1 s; --timeout allows more"), 1: ""}
+    assert started == [0, 1]
+
+
+def test_a_script_needs_no_main_guard_and_may_define_its_jobs(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "from pricing_train.cluster import run_jobs\n"
+        "print('once')\n"
+        "def double(x): return 2 * x\n"
+        "print(sorted(run_jobs(double, [3, 4], workers=1)))\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("once\n[(0, 6), (1, 8)]\n", "")
 
 
 def test_workers_do_not_outlive_a_killed_parent(tmp_path):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from pricing_train import cluster
+from pricing_train import workers
 from pricing_train.cli import main
 from pricing_train.leaderboard import running
 
@@ -17,7 +17,7 @@ def played(monkeypatch, tmp_path):
     def run_here(function, jobs, **where):
         cells[:] = jobs
         for index, job in enumerate(jobs):
-            yield index, cluster._attempt(function, pickle.loads(pickle.dumps(job)))
+            yield index, workers.attempt(function, pickle.loads(pickle.dumps(job)))
 
     monkeypatch.setattr(running, "run_jobs", run_here)
     monkeypatch.chdir(tmp_path)

@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.train.leaderboard.entries import SHORT, untimed, write_agent, write_policy
@@ -89,7 +90,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(
     local = untimed(leaderboard(*arguments))
     Path("hold").touch()
     run = start("pricing_train", "leaderboard", *arguments, "--out=far", f"--scheduler={address}")
-    victim = workers[held_process(run)]
+    victim = workers[psutil.Process(held_process(run)).ppid()]
     for name in "mine.py", "waiting.py", "level.json", "market.yaml", "run/agent.npz":
         Path(name).unlink()  # The other worker has only what came with the job.
     victim.kill()
