@@ -85,7 +85,7 @@ def test_a_worker_with_other_code_stops_the_run(played, monkeypatch, capsys):
 
 
 def test_the_suites_digest_follows_its_code(monkeypatch, tmp_path):
-    monkeypatch.setattr(sources, "_home", lambda package: tmp_path)
+    monkeypatch.setattr(sources, "home_of", lambda package: tmp_path)
     (tmp_path / "markets").mkdir()
     digests = set()
     for code in "TIE = 1e-9", "TIE = 1e-8":
@@ -120,7 +120,7 @@ def test_an_entry_point_joins_the_default_run_and_is_watched(leaderboard, played
     (record / "entry_points.txt").write_text("[pricing_gym.policies]\ntheirs = theirs:P\n")
     write_policy("site-packages.theirs", "0.1")
     monkeypatch.syspath_prepend(record.parent.resolve())
-    monkeypatch.setattr(policies, "_entry_points", policies._entry_points.__wrapped__)
+    monkeypatch.setattr(policies, "installed_policies", policies.installed_policies.__wrapped__)
     row = rows_of(leaderboard(*SHORT))["theirs"]
     assert (row["error"], row["kind"]) == (None, "user")
     write_policy("site-packages.theirs", "0.2")
