@@ -14,6 +14,7 @@ _OTHER_BRANCHES = [
     {"types": 4},
     {"covariates": 2, "discount": 0.9},
     {"mechanism": "auction", "spread": "normal", "lifetime": 3},
+    {"segments": [{"share": 0.4, "loyal_to": 0}, {"share": 0.6, "strategic": True, "lifetime": 3}]},
     {"sellers": 3, "opponent": ["random", "random"], "history": 2},
 ]
 

@@ -61,6 +61,45 @@ The experiments never use the following inputs, so their definitions are ours.
 - With `mechanism="auction"` the price is a reserve. Buyers come from the highest valuation down,
   choose a seller by rule 4, and pay their reservation price, unrounded.
 
+## Segments: loyal and strategic buyers
+
+The paper's Section 6 proposes groups of buyers that behave independently, and buyers who adapt to
+prices. It gives no model, so this one is ours. `segments` lists the groups:
+
+```python
+segments = [
+    {"share": 0.3, "loyal_to": 0, "valuation_shift": 25},
+    {"share": 0.7, "strategic": True, "lifetime": 5},
+]
+result = pricing_gym.evaluate(
+    "goal-directed", "FiniteDuopoly-v0", episodes=100, env_kwargs={"segments": segments}
+)
+```
+
+| Key | Default | Meaning |
+| --- | --- | --- |
+| `share` | Required | Its share of `buyers`, rounded to whole buyers. Shares add up to 1. |
+| `lifetime`, `comparison_share` | The market's | As the market's settings, for this group. |
+| `preferred_seller`, `preference` | The market's | Likewise. `[]` prefers nobody. |
+| `valuation_shift` | 0 | Dollars added to its valuations, before any preference. |
+| `loyal_to` | `None` | A seller. The group buys from no other, even if that one sells out. |
+| `strategic` | `False` | Whether its buyers wait for a better price. |
+
+A strategic buyer extends each seller's trend, the mean daily change of its price over the last
+three days, to the end of its own stay or of the season. It expects its valuation to stay as it is
+today. It waits while that promises a lower ratio of price to reservation price than today's
+lowest, among the sellers that have stock and that it would buy from. Prices may then rise, or the
+stock run out. It never waits on its last day, so it needs a `lifetime` over 1. Nor does it wait in
+an auction, which leaves a winner no surplus on any day.
+
+Groups mix at random in the day's order of service. In an auction they come in order of their
+highest reservation price for any seller. A seller sees only its total sales.
+
+| Frozen task | Buyers |
+| --- | --- |
+| `FiniteDuopoly-v0-loyal` | Each seller has 25%, loyal and paying 20% more. The rest compare. |
+| `FiniteMonopoly-v0-strategic` | 75% are strategic. |
+
 ## Baselines
 
 Each of the paper's strategies starts at p₀, which is `initial_price` or its own option `price`.
@@ -86,14 +125,15 @@ env = gym.make("FiniteDuopoly-v0", opponent=[rival, "derivative-following"])
 `oracle` knows the curve but not the draws, and follows a dynamic programme on day and stock. The
 programme is an approximation in three ways: it takes the days' arrivals as independent, it treats
 waiting buyers as if today's price had held since they arrived, and where `variance` is over 200 it
-tries evenly spaced prices instead of every dollar.
+tries evenly spaced prices instead of every dollar. It takes strategic buyers to wait whenever the
+curve is falling, and does not see that its own price cuts make them wait.
 
 The ceiling is an **upper bound on mean revenue**, and a lucky episode can pass it. It is what a
 monopolist would earn who saw all of the season's valuations in advance, averaged over seeded
 seasons of its own, so it has a small sampling error and is the same for every episode of a curve.
-It allows for a preference and for auctions. For one seller and `lifetime=1` it is that
+It allows for preferences, segments and auctions. For one seller and `lifetime=1` it is that
 clairvoyant's exact optimum. Otherwise the clairvoyant may also turn buyers away, and sell to them
-again on later days.
+again on later days, and nobody waits for a lower price.
 
 Both are solved on first use and cached. They need `days × goods` of at most 20 million, and
 `days × goods × daily_cap` of at most 2 billion. Larger markets still play.

@@ -2,18 +2,18 @@
 
 It is a mean over seeded seasons of its own, so it bounds expected revenue and not each episode's.
 Buyers who have bought stay in the market for it, which can only add to its revenue and leaves
-stock as the one state.
+stock as the one state. For the same reason nobody waits for a lower price.
 """
 
 import functools
 
 import numpy as np
 
-from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.core.arrays import Floats
 from pricing_gym.core.compiled import inline, kernel
 from pricing_gym.core.draws import fork, fork_each, uniform
+from pricing_gym.markets.finite.cohorts import count_arrivals, draw_arrivals
 from pricing_gym.markets.finite.optimum import Season
-from pricing_gym.markets.finite.trading import draw_arrivals
 from pricing_gym.markets.finite.valuations import markup_at, next_rank
 
 #: Seasons are drawn until they add up to about this much work, within the limits below.
@@ -21,7 +21,7 @@ _WORK = 800_000_000
 _FEWEST_SEASONS, _MOST_SEASONS = 16, 8192
 #: The work of drawing a bid, in moves of the dynamic programme.
 _DRAW_WORK = 100
-_ARRIVALS, _BIDS = range(2)
+_ARRIVALS, _BIDS, _LATER_GROUPS = range(3)
 #: Keeps a whole-dollar valuation whole when a premium multiplies it.
 _ROUNDING = 1e-6
 
@@ -30,24 +30,30 @@ _ROUNDING = 1e-6
 def daily_bound(season: Season) -> Floats:
     """`(days,)` the clairvoyant's mean revenue on each day. Only the sum is a bound."""
     season.check_solvable()
-    work = len(season.means) * season.shelf * (season.goods + _DRAW_WORK) + 10 * season.buyers
+    days, groups = len(season.means), season.groups
+    buyers = sum(group.buyers for group in groups)
+    work = days * season.shelf * (season.goods + _DRAW_WORK * len(groups)) + 10 * buyers
     count = min(max(_WORK // work, _FEWEST_SEASONS), _MOST_SEASONS)
     keys = fork_each(np.zeros(1, np.uint64), np.arange(count, dtype=np.uint64))
     # Where rivals or earlier days take buyers away, a price can sell less than its full demand.
-    may_ration = season.has_rivals or season.lifetime > 1
-    means = np.array(season.means)
-    revenue = np.zeros(means.size)
+    may_ration = season.has_rivals or any(group.lifetime > 1 for group in groups)
+    means = np.array(season.means, float)
+    revenue = np.zeros(days)
     for key in keys:
-        bids = draw_bids(
-            key,
-            means,
-            season.shelf,
-            season.buyers,
-            season.lifetime,
-            season.variance,
-            season.spread,
-            season.premium,
-        )
+        bids = np.zeros((days, season.shelf + 1))
+        for index, group in enumerate(groups):
+            more = draw_bids(
+                key,
+                index,
+                means + group.shift,
+                season.shelf,
+                group.buyers,
+                group.lifetime,
+                season.variance,
+                season.spread,
+                group.premiums[0],
+            )
+            bids = -np.sort(-np.hstack([bids, more]))[:, : season.shelf + 1] if index else more
         revenue += best_revenue(bids, season.goods, season.auction, may_ration)
     return revenue / count
 
@@ -55,7 +61,8 @@ def daily_bound(season: Season) -> Floats:
 @kernel
 def draw_bids(
     key: np.uint64,
-    means: Ints,
+    group: int,
+    means: Floats,
     shelf: int,
     buyers: int,
     lifetime: int,
@@ -63,9 +70,12 @@ def draw_bids(
     spread: int,
     premium: float,
 ) -> Floats:
-    """`(days, shelf + 1)` each day's highest reservation prices, in order; 0 past the last."""
-    arrivals = np.empty(means.size, np.int32)
-    draw_arrivals(fork(key, _ARRIVALS), buyers, arrivals)
+    """`(days, shelf + 1)` a group's highest reservation prices each day, then zeros."""
+    if group:
+        key = fork(fork(key, _LATER_GROUPS), group)
+    arrival_days, arrivals = np.empty(buyers, np.uint32), np.empty(means.size, np.int32)
+    draw_arrivals(fork(key, _ARRIVALS), means.size, arrival_days)
+    count_arrivals(arrival_days, arrivals)
     bids = np.zeros((means.size, shelf + 1))
     present = 0
     for day in range(means.size):

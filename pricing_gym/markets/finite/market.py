@@ -6,9 +6,9 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.market import Entry, Market
-from pricing_gym.core.packed import pack
-from pricing_gym.markets.finite import bound, optimum, trading
-from pricing_gym.markets.finite.settings import DuopolySettings, FiniteSettings
+from pricing_gym.core.packed import Packed, pack
+from pricing_gym.markets.finite import bound, optimum, records, trading
+from pricing_gym.markets.finite.settings import TREND_DAYS, DuopolySettings, FiniteSettings
 from pricing_gym.markets.finite.valuations import CURVES, SPREADS, mean_valuations
 
 if TYPE_CHECKING:
@@ -37,14 +37,9 @@ class FiniteMonopoly(Market[FiniteSettings]):
     ceiling_is_bound = True
 
     def __init__(
-        self,
-        settings: FiniteSettings,
-        lanes: int,
-        *,
-        comparison_share: float = 0.0,
-        observe_rivals: bool = False,
+        self, settings: FiniteSettings, lanes: int, *, observe_rivals: bool = False
     ) -> None:
-        sellers, shows_sales = len(settings.premiums), settings.observe == "sales"
+        sellers, shows_sales = settings.seller_count, settings.observe == "sales"
         rivals = range(1, sellers) if observe_rivals else ()
         pace = min(max(settings.goods / settings.days, 1.0), settings.shelf)
         reward_scale = pace * (settings.valuation_min + settings.valuation_max) / 2
@@ -65,26 +60,23 @@ class FiniteMonopoly(Market[FiniteSettings]):
         )
         self.means = mean_valuations(settings)
         self.curves = np.zeros(lanes, np.int64)
-        #: By day of arrival, the buyers who have not bought.
-        self.waiting = np.zeros((lanes, settings.days), np.int32)
         self.stock = np.zeros((sellers, lanes), np.int64)
-        stalls = np.zeros((sellers, len(trading.STALL_COLUMNS)))
-        stalls[:, trading.PREMIUM] = settings.premiums
-        keen = np.zeros(min(settings.lifetime, settings.days), np.int64)
+        groups = settings.groups
+        self.waiting = np.zeros((lanes, len(groups), settings.days), np.int32)
+        remembered = TREND_DAYS if any(group.strategic for group in groups) else 0
+        self.past_prices = np.zeros((lanes, sellers, remembered))
         self._seasons: dict[int, optimum.Season] = {}
-        self._opening = (CURVES.index(settings.curve), settings.buyers, settings.goods)
+        self._curve = CURVES.index(settings.curve)
+        self._workspace = records.Workspace.of(groups)
         self._rules = pack(
-            trading.Rules(
+            records.Rules(
                 means=self.means,
-                stalls=stalls,
-                keen=keen,
                 goods=settings.goods,
                 shelf=settings.shelf,
                 top_price=self.top_price,
                 variance=settings.variance,
                 spread=SPREADS.index(settings.spread),
                 auction=settings.mechanism == "auction",
-                comparison_share=comparison_share,
                 shows_sales=shows_sales,
             )
         )
@@ -97,7 +89,13 @@ class FiniteMonopoly(Market[FiniteSettings]):
 
     def reset(self, lanes: Ints) -> None:
         trading.open_season(
-            lanes, self.keys, self.context, *self._opening, self.curves, self.waiting, self.stock
+            lanes,
+            self.keys,
+            self.context,
+            self._curve,
+            self.settings.goods,
+            *self._state(),
+            *self._workspace,
         )
 
     def step(self, actions: Floats) -> None:
@@ -108,11 +106,13 @@ class FiniteMonopoly(Market[FiniteSettings]):
             self.profit,
             self.outcomes,
             self.context,
-            self.curves,
-            self.waiting,
-            self.stock,
+            *self._state(),
+            *self._workspace,
             *self._rules,
         )
+
+    def _state(self) -> Packed:
+        return self.curves, self.waiting, self.stock, self.past_prices
 
     def hidden(self) -> dict[str, Any]:
         return {"curve": np.array(CURVES)[self.curves]}
@@ -176,9 +176,4 @@ class FiniteDuopoly(FiniteMonopoly):
     settings_class = DuopolySettings
 
     def __init__(self, settings: DuopolySettings, lanes: int) -> None:
-        super().__init__(
-            settings,
-            lanes,
-            comparison_share=settings.comparison_share,
-            observe_rivals=settings.observe_rivals,
-        )
+        super().__init__(settings, lanes, observe_rivals=settings.observe_rivals)

@@ -1,6 +1,7 @@
 """The oracle's dynamic programme on day and stock. It knows the curve but not the draws."""
 
 import functools
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.errors import InputError
-from pricing_gym.markets.finite.settings import FiniteSettings
-from pricing_gym.markets.finite.valuations import SPREADS, mean_valuations, reach
+from pricing_gym.markets.finite.settings import TREND_DAYS, FiniteSettings, Group
+from pricing_gym.markets.finite.valuations import SPREADS, ask_of, mean_valuations, reach
 
 #: Limits on days × goods, and on days × goods × daily_cap, for either dynamic programme.
 MOST_STATES = 20_000_000
@@ -26,12 +27,10 @@ class Season(NamedTuple):
     means: tuple[int, ...]
     goods: int  #: no more than the days can sell
     shelf: int
-    buyers: int
-    lifetime: int
+    groups: tuple[Group, ...]
     variance: int
     spread: int
     auction: bool
-    premium: float
     has_rivals: bool
 
     @classmethod
@@ -40,13 +39,11 @@ class Season(NamedTuple):
             tuple(mean_valuations(settings)[curve].tolist()),
             min(settings.goods, settings.days * settings.shelf),
             settings.shelf,
-            settings.buyers,
-            settings.lifetime,
+            settings.groups,
             settings.variance,
             SPREADS.index(settings.spread),
             settings.mechanism == "auction",
-            settings.premiums[0],
-            len(settings.premiums) > 1,
+            settings.seller_count > 1,
         )
 
     @property
@@ -79,14 +76,11 @@ def plan(season: Season) -> Plan:
     """
     season.check_solvable()
     days, goods, shelf = len(season.means), season.goods, season.shelf
-    markups = _markups(season.variance)
-    demand = functools.lru_cache(maxsize=1)(functools.partial(_demand, season, markups))
     stocks = np.arange(goods + 1)
     prices = np.empty((days, goods + 1), np.int64)
     values = np.zeros((days + 1, goods + 1))
     for day in reversed(range(days)):
-        chances, excess = demand(min(day + 1, season.lifetime))
-        offers = season.means[day] + markups
+        offers, chances, excess = demand_on(season, day)
         takings = np.cumsum(offers[:, None] * chances + excess, axis=1)
         takings = np.pad(takings, ((0, 0), (1, 0)))[:, np.minimum(stocks, shelf)]
         worth = np.pad(np.diff(values[day + 1]), (shelf, 0))
@@ -98,34 +92,83 @@ def plan(season: Season) -> Plan:
     return Plan(prices, values)
 
 
-def _markups(variance: int) -> Ints:
-    """Prices over the day's mean, from the highest that all pay to one that none does."""
-    within = np.linspace(-variance, variance, min(2 * variance + 1, MOST_PRICES))
-    return np.append(np.rint(within).astype(np.int64), variance + 1)
+class Demand(NamedTuple):
+    """What a monopolist expects of one day, at each price worth trying. Sales j count from 1."""
+
+    prices: Ints  #: rising, from the highest that all pay to one that none does
+    chances: Floats  #: (prices, shelf) P(demand ≥ j)
+    excess: Floats  #: (prices, shelf) what sale j is expected to pay over the price, in an auction
 
 
-def _demand(season: Season, markups: Ints, cohorts: int) -> tuple[Floats, Floats]:
-    """For each markup and j: P(demand ≥ j), and what sale j is expected to pay over the price."""
-    chances = _chances(season, markups, cohorts)
+def demand_on(season: Season, day: int) -> Demand:
+    mean = season.means[day]
+    # Prices are taken to follow the curve, so while it falls, strategic buyers wait to the last.
+    falling = mean < season.means[max(day - TREND_DAYS, 0)] and day + 1 < len(season.means)
+    groups = tuple(
+        group._replace(lifetime=1 if falling and group.strategic else min(day + 1, group.lifetime))
+        for group in season.groups
+        if group.premiums[0]
+    )
+    # Unless a premium multiplies the mean, days differ only by it, and so share one table.
+    base = mean if any(group.premiums[0] != 1.0 for group in groups) else 0
+    model = _Day(base, groups, len(season.means), season.shelf, season.variance, season.spread)
+    demand = _demand(model, season.auction)
+    return demand._replace(prices=demand.prices + mean - base)
+
+
+class _Day(NamedTuple):
+    mean: int
+    groups: tuple[Group, ...]  #: each `lifetime` is the number of cohorts that may buy today
+    days: int
+    shelf: int
+    variance: int
+    spread: int
+
+
+@functools.lru_cache(maxsize=2)
+def _demand(day: _Day, auction: bool) -> Demand:
+    prices = _prices(day)
+    chances = _chances(day, prices)
     excess = np.zeros_like(chances)
-    if season.auction and season.variance:
+    if auction:
         # E[(bid j - price)+] is the integral of P(demand at x ≥ j) over x above the price.
-        widths = np.diff(markups)
+        widths = np.diff(prices)
         for point in range(_BID_POINTS):
-            between = markups[:-1] + widths * (point + 0.5) / _BID_POINTS
-            excess[:-1] += _chances(season, between, cohorts) * widths[:, None] / _BID_POINTS
+            between = prices[:-1] + widths * (point + 0.5) / _BID_POINTS
+            excess[:-1] += _chances(day, between) * widths[:, None] / _BID_POINTS
         excess = np.cumsum(excess[::-1], axis=0)[::-1]
-    return chances, excess
+    return Demand(prices, chances, excess)
 
 
-def _chances(season: Season, markups: Floats | Ints, cohorts: int) -> Floats:
-    """`(markups, shelf)` P(demand ≥ j), with j from 1, on a day when `cohorts` are present.
+def _prices(day: _Day) -> Ints:
+    """For each group, the prices from the highest that all of it pay to one that none does."""
+    prices = [] if day.groups else [np.ones(1)]
+    for group in day.groups:
+        low, high = (
+            math.floor(round((day.mean + group.shift + markup) * group.premiums[0], 6))
+            for markup in (-day.variance, day.variance)
+        )
+        within = np.linspace(low, high, min(high - low + 1, MOST_PRICES))
+        prices.append(np.append(np.rint(within), high + 1))
+    return np.unique(np.concatenate(prices)).astype(np.int64)
 
-    Demand is binomial. The state leaves out who is still waiting, so earlier cohorts are taken to
-    have been thinned as today's price would have thinned them. With a lifetime of 1 there are none.
+
+def _chances(day: _Day, prices: Floats | Ints) -> Floats:
+    """`(prices, shelf)` P(demand ≥ j), with j from 1.
+
+    Each group's demand is binomial. The state leaves out who is still waiting, so earlier cohorts
+    are taken to have been thinned as today's price would have thinned them. With a lifetime of 1
+    there are none.
     """
     from scipy.stats import binom
 
-    shares = np.array([reach(float(one), season.variance, season.spread) for one in markups])
-    buys_today = (1.0 - (1.0 - shares) ** cohorts) / len(season.means)
-    return binom.sf(np.arange(season.shelf), season.buyers, buys_today[:, None])
+    counts, chances = np.arange(day.shelf), np.zeros((len(prices), day.shelf))
+    for index, group in enumerate(day.groups):
+        markups = [ask_of(float(one), group.premiums[0]) - day.mean - group.shift for one in prices]
+        shares = np.array([reach(markup, day.variance, day.spread) for markup in markups])
+        buys_today = (1.0 - (1.0 - shares[:, None]) ** group.lifetime) / day.days
+        others, chances = chances, binom.sf(counts, group.buyers, buys_today)
+        if index:  # If this group wants k < j goods, the others must want j - k or more.
+            for wanted, chance in enumerate(binom.pmf(counts, group.buyers, buys_today).T):
+                chances[:, wanted:] += chance[:, None] * others[:, : day.shelf - wanted]
+    return chances

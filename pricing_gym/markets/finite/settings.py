@@ -1,19 +1,28 @@
 """The inputs of the paper's Table 1. The defaults are those of its Tables 4 and 8."""
 
 import math
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from itertools import accumulate, pairwise
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from pricing_gym.core.settings import RivalSettings, Settings
+from pricing_gym.core.settings import Options, RivalSettings, Settings
 
 Curve = Literal["increasing", "decreasing", "mid-peaking", "mid-dipping", "flat", "random"]
 Spread = Literal["uniform", "normal", "positive-slope", "negative-slope", "segmented"]
+Sellers = int | tuple[int, ...] | None
 
 MOST_DAYS = 100_000
 MOST_DOLLARS = 1_000_000
 #: A float32 observation gives the stock to the unit up to here.
 MOST_GOODS = 1_000_000
+MOST_SEGMENTS = 16
+#: The paper's 20%.
+PREFERENCE = 0.2
+#: A strategic buyer's trend is the mean daily change of a price over this many days.
+TREND_DAYS = 3
+_SHARE_TOLERANCE = 1e-6
 
 
 def _buyers(default: int) -> Any:
@@ -22,6 +31,41 @@ def _buyers(default: int) -> Any:
 
 def _lifetime(default: int) -> Any:
     return Field(default, ge=1, le=MOST_DAYS, description="Days a buyer stays, unless it buys.")
+
+
+class Segment(Options):
+    """One entry of `segments`. What it leaves at None, it takes from the market's settings."""
+
+    share: float = Field(gt=0, le=1)
+    lifetime: int | None = Field(None, ge=1, le=MOST_DAYS)
+    comparison_share: float | None = Field(None, ge=0, le=1)
+    preferred_seller: Sellers = None
+    preference: float | None = Field(None, ge=0, le=10)
+    valuation_shift: float = Field(0.0, ge=-MOST_DOLLARS, le=MOST_DOLLARS)
+    loyal_to: int | None = Field(None, ge=0)
+    strategic: bool = False
+
+
+class Group(NamedTuple):
+    """Buyers who behave alike: a segment with nothing left open, or else the whole market."""
+
+    buyers: int
+    lifetime: int
+    comparison_share: float
+    #: For each seller, what a buyer multiplies its valuation by: 0 if it is loyal to another.
+    premiums: tuple[float, ...]
+    shift: float
+    strategic: bool
+
+
+def _listed(sellers: Sellers) -> tuple[int, ...]:
+    return (sellers,) if isinstance(sellers, int) else sellers or ()
+
+
+def _check_sellers(name: str, named: Sellers, sellers: int) -> None:
+    if not all(0 <= seller < sellers for seller in _listed(named)):
+        known = f"sellers from 0 to {sellers - 1}" if sellers > 1 else "seller 0, the only one"
+        raise ValueError(f"setting {name}={named} should name {known}")
 
 
 class FiniteSettings(Settings):
@@ -61,6 +105,26 @@ class FiniteSettings(Settings):
     mechanism: Literal["posted", "auction"] = Field(
         "posted", description="Whether the price is posted, or a first-price auction's reserve."
     )
+    segments: tuple[Segment, ...] = Field(
+        (),
+        description=f"Up to {MOST_SEGMENTS} groups of buyers, such as loyal or strategic ones, "
+        "each with its `share`. Without any, all buyers behave alike.",
+    )
+
+    @field_validator("segments", mode="before")
+    @classmethod
+    def _parse_segments(cls, entries: Any) -> list[Segment]:
+        entries = () if entries is None else entries
+        listed = isinstance(entries, list | tuple)
+        if not listed or not all(isinstance(entry, Mapping | Segment) for entry in entries):
+            raise ValueError("should be a list such as [{'share': 1, 'strategic': True}]")
+        if len(entries) > MOST_SEGMENTS:
+            raise ValueError(f"should list at most {MOST_SEGMENTS} groups")
+        segments = [Segment.parse(dict(entry), "segment setting") for entry in entries]
+        total = sum(segment.share for segment in segments)
+        if segments and abs(total - 1) > _SHARE_TOLERANCE:
+            raise ValueError(f"the shares should add up to 1, not {total:.7g}")
+        return segments
 
     @model_validator(mode="after")
     def _check_valuations(self) -> Self:
@@ -71,10 +135,51 @@ class FiniteSettings(Settings):
             )
         return self
 
+    @model_validator(mode="after")
+    def _check_segments(self) -> Self:
+        for index, segment in enumerate(self.segments):
+            for name in "preferred_seller", "loyal_to":
+                _check_sellers(
+                    f"segments.{index}.{name}", getattr(segment, name), self.seller_count
+                )
+        return self
+
     @property
-    def premiums(self) -> tuple[float, ...]:
-        """For each seller, what buyers multiply their valuation by."""
-        return (1.0,)
+    def seller_count(self) -> int:
+        """How many sellers there are."""
+        return 1
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        segments = self.segments or (Segment.model_construct(share=1.0),)
+        shares = list(accumulate((segment.share for segment in segments), initial=0.0))
+        edges = [round(self.buyers * share / shares[-1]) for share in shares]
+        return tuple(
+            self._group(segment, last - first)
+            for segment, (first, last) in zip(segments, pairwise(edges), strict=True)
+        )
+
+    def _group(self, segment: Segment, buyers: int) -> Group:
+        def setting(name: str, in_a_monopoly: Any = None) -> Any:
+            own = getattr(segment, name)
+            return getattr(self, name, in_a_monopoly) if own is None else own
+
+        preferred = _listed(setting("preferred_seller"))
+        premiums = tuple(
+            1.0 + setting("preference", PREFERENCE) * (seller in preferred)
+            if segment.loyal_to in (None, seller)
+            else 0.0
+            for seller in range(self.seller_count)
+        )
+        return Group(
+            buyers=buyers,
+            lifetime=min(setting("lifetime"), self.days),
+            comparison_share=setting("comparison_share", 0.0),
+            premiums=premiums,
+            shift=segment.valuation_shift,
+            # An auction takes a winner's whole surplus on any day, so waiting gains nothing.
+            strategic=segment.strategic and self.mechanism == "posted",
+        )
 
     @property
     def shelf(self) -> int:
@@ -87,8 +192,11 @@ class FiniteSettings(Settings):
 
         Where that allows, it puts action 0 at the middle of the valuation curve.
         """
-        unpaid = math.ceil((self.valuation_max + self.variance) * max(self.premiums)) + 1
-        return max(unpaid, self.valuation_min + self.valuation_max - 1, self.initial_price)
+        highest = self.valuation_max + self.variance
+        unpaid = 1 + max(
+            math.ceil((highest + group.shift) * max(group.premiums)) for group in self.groups
+        )
+        return max(unpaid, self.valuation_min + self.valuation_max - 1, self.initial_price, 2)
 
 
 class DuopolySettings(FiniteSettings, RivalSettings):
@@ -100,11 +208,11 @@ class DuopolySettings(FiniteSettings, RivalSettings):
     comparison_share: float = Field(
         1.0, ge=0, le=1, description="The share of buyers who compare the sellers' prices."
     )
-    preferred_seller: int | tuple[int, ...] | None = Field(
+    preferred_seller: Sellers = Field(
         None, description="The seller, or a list of them, that buyers prefer. The learner is 0."
     )
     preference: float = Field(
-        0.2, ge=0, le=10, description="How much more buyers will pay a preferred seller."
+        PREFERENCE, ge=0, le=10, description="How much more buyers will pay a preferred seller."
     )
     opponent: Any = Field(
         "goal-directed",
@@ -115,18 +223,9 @@ class DuopolySettings(FiniteSettings, RivalSettings):
 
     @model_validator(mode="after")
     def _check_preferred(self) -> Self:
-        if not all(0 <= seller < self.sellers for seller in self._preferred()):
-            raise ValueError(
-                f"setting preferred_seller={self.preferred_seller} "
-                f"should name sellers from 0 to {self.sellers - 1}"
-            )
+        _check_sellers("preferred_seller", self.preferred_seller, self.sellers)
         return self
 
-    def _preferred(self) -> tuple[int, ...]:
-        chosen = self.preferred_seller
-        return (chosen,) if isinstance(chosen, int) else chosen or ()
-
     @property
-    def premiums(self) -> tuple[float, ...]:
-        preferred = self._preferred()
-        return tuple(1.0 + self.preference * (one in preferred) for one in range(self.sellers))
+    def seller_count(self) -> int:
+        return self.sellers

@@ -26,6 +26,8 @@ UNIFORM, NORMAL, POSITIVE_SLOPE, NEGATIVE_SLOPE, SEGMENTED = range(len(SPREADS))
 _CUT = math.sqrt(2.0)
 _ERF_CUT = math.erf(_CUT)
 _NEWTON_STEPS = 7
+#: Asks are rounded to a millionth of a dollar, so that $220 at a 10% premium ties with $200.
+_ASK_PRECISION = 1e6
 
 
 def mean_valuations(settings: FiniteSettings) -> Ints:
@@ -38,6 +40,14 @@ def mean_valuations(settings: FiniteSettings) -> Ints:
     dip = (2 * day - days) ** 2
     shapes = np.array([day**2, (days - day) ** 2, days**2 - dip, dip])
     return np.vstack([low + (high - low) * shapes // days**2, np.full(days, (low + high) // 2)])
+
+
+@inline
+def ask_of(price: float, premium: float) -> float:
+    """A price's *ask*: the least valuation that pays it, given a premium for its seller."""
+    if premium == 1.0:
+        return price
+    return np.rint(price / premium * _ASK_PRECISION) / _ASK_PRECISION
 
 
 @inline

@@ -12,6 +12,7 @@ from pricing_gym.markets.finite import bound, optimum
 from pricing_gym.markets.finite.valuations import CURVES, PAPER_CURVES
 from pricing_gym.play import rollout
 from tests.pricing_gym.finite import reference
+from tests.pricing_gym.finite.test_trading import LOYAL, RICH_AND_POOR, STRATEGIC
 
 MONOPOLY, DUOPOLY = "FiniteMonopoly-v0", "FiniteDuopoly-v0"
 TINY = {
@@ -69,6 +70,19 @@ def test_with_one_day_buyers_the_oracle_earns_what_it_expects(mechanism, varianc
     returns = pricing_gym.evaluate("oracle", MONOPOLY, 1000, env_kwargs=settings).returns
     expected = optimum.plan(season_of(settings)).values[0, -1]
     assert returns.mean() == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("mechanism", ["posted", "auction"])
+@pytest.mark.parametrize("variance", [0, 30])
+def test_the_oracle_earns_what_it_expects_of_unlike_segments(mechanism, variance):
+    segments = [{"share": 0.2, "preferred_seller": 0}, {"share": 0.3, "valuation_shift": -30.5}]
+    settings = {"days": 20, "goods": 50, "daily_cap": 6, "buyers": 150, "lifetime": 1}
+    settings |= {"curve": "mid-dipping", "mechanism": mechanism, "variance": variance}
+    settings |= {"segments": [*segments, {"share": 0.5}]}
+    result = pricing_gym.evaluate("oracle", MONOPOLY, 1000, env_kwargs=settings)
+    expected = optimum.plan(season_of(settings)).values[0, -1]
+    assert result.returns.mean() == pytest.approx(expected, rel=0.01)
+    assert 0.85 < expected / result.ceilings[0] < 1
 
 
 @pytest.mark.parametrize("auction", [False, True])
@@ -131,6 +145,9 @@ class Absent:
         (DUOPOLY, {}),
         (DUOPOLY, {"preferred_seller": 0, "preference": 0.5, "opponent": Absent()}),
         (DUOPOLY, {"preferred_seller": 1, "lifetime": 3, "comparison_share": 0.5, "sellers": 3}),
+        (MONOPOLY, {"segments": RICH_AND_POOR, "lifetime": 1}),
+        (MONOPOLY, {"segments": STRATEGIC}),
+        (DUOPOLY, {"segments": LOYAL, "opponent": Absent()}),
     ],
 )
 def test_no_policys_mean_beats_the_bound(env_id, changes, mechanism):

@@ -35,6 +35,14 @@ ALONE = [[260], [185], [230], [150], [215], [190]]
 PAIR = [[260, 235], [185, 185], [230, 170], [150, 200], [220, 200], [190, 240]]
 TRIO = [[*pair, third] for pair, third in zip(PAIR, [235, 185, 200, 180, 220, 160], strict=True)]
 AT_THE_MEAN = [[220, 200], [221, 200], [220, 201], [219, 200], [220, 199], [220, 200]]
+SLIDING = [[230, 215], [222, 212], [205, 210], [200, 204], [196, 199], [190, 210]]
+LOYAL = [
+    {"share": 0.25, "loyal_to": 0, "preferred_seller": 0, "lifetime": 1},
+    {"share": 0.25, "loyal_to": 1, "valuation_shift": 20.5},
+    {"share": 0.5, "comparison_share": 0.5, "preferred_seller": 1, "preference": 0.1},
+]
+STRATEGIC = [{"share": 0.75, "strategic": True, "lifetime": 4}, {"share": 0.25, "lifetime": 2}]
+RICH_AND_POOR = [{"share": 0.3, "valuation_shift": 40}, {"share": 0.7, "valuation_shift": -15}]
 CASES = {
     "monopoly": (ALONE, {}),
     "scarce buyers": (ALONE, {"buyers": 14, "lifetime": 4}),
@@ -54,6 +62,13 @@ CASES = {
         TRIO,
         {"mechanism": "auction", "comparison_share": 0.5, "preferred_seller": 1, "goods": 10},
     ),
+    "rich and poor": (ALONE, {"segments": RICH_AND_POOR}),
+    "rich and poor bidders": (ALONE, {"segments": RICH_AND_POOR, "mechanism": "auction"}),
+    "loyal": (PAIR, {"segments": LOYAL, "goods": 12}),
+    "loyal bidders": (TRIO, {"segments": LOYAL, "mechanism": "auction", "goods": 8}),
+    "strategic": (ALONE, {"segments": STRATEGIC, "daily_cap": 9, "goods": 40}),
+    "strategic among rivals": (SLIDING, {"segments": STRATEGIC, "preferred_seller": 0, "goods": 7}),
+    "strategic shoppers": (SLIDING, {"segments": [{"share": 1, "strategic": True}]}),
 }
 
 
@@ -64,7 +79,7 @@ def test_the_kernel_agrees_in_distribution_with_single_buyers(case):
     rivals = {"sellers": sellers} if sellers > 1 else {}
     spec = market_spec(DUOPOLY if rivals else MONOPOLY, SMALL | rivals | changes)
     rng = random.Random(0)
-    slow = np.array([reference.season(spec.settings, prices, rng) for _ in range(1500)])
+    slow = np.array(reference.seasons(spec.settings, prices, rng, 1500))
     for ours, theirs in zip(play(spec, prices, 20_000), slow.swapaxes(0, 1), strict=True):
         # Each day, and the running totals, which show the dependence between days.
         ours, theirs = (

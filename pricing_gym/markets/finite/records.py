@@ -1,0 +1,101 @@
+"""What the trading kernels work on."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_gym.markets.finite.settings import Group
+
+Counts = NDArray[np.int32]
+Draws = NDArray[np.uint32]
+#: One record of a type below, or an array of them. A kernel reads a field as `stall.price`.
+Record = Any
+Records = Any
+
+#: A seller's day.
+STALL = np.dtype(
+    [
+        ("price", float),
+        ("shelf", np.int64),  # the most that it can sell today
+        ("sold", np.int64),
+        ("revenue", float),
+    ]
+)
+#: A seller as one group sees it.
+OFFER = np.dtype(
+    [
+        ("premium", float),  # 0 if the group is loyal to another seller
+        ("ask", float),
+        ("reach", float),  # `CLOSED` if the group cannot buy here
+    ]
+)
+#: A group of buyers: its settings, and then its day.
+QUEUE = np.dtype(
+    [
+        ("buyers", np.int64),
+        ("lifetime", np.int64),
+        ("comparison_share", float),
+        ("shift", float),
+        ("strategic", np.int64),
+        ("widest", float),  # the widest reach among its offers
+        ("oldest", np.int64),  # those who may buy today arrived from this day on,
+        ("newest", np.int64),  # and up to this one
+        ("keen", np.int64),
+        ("first_draw", np.int64),  # where its share of the day's random numbers begins
+        ("served", np.int64),
+        ("bought", np.int64),
+        ("rank", float),  # of its next buyer
+    ]
+)
+#: A reach that no rank is within.
+CLOSED = -1.0
+
+
+class State(NamedTuple):
+    """Each lane's season so far."""
+
+    curves: Ints
+    waiting: Counts  #: (lanes, groups, days) by day of arrival, the buyers who have not bought
+    stock: Ints  #: (sellers, lanes)
+    past_prices: Floats  #: (lanes, sellers, days ago), kept only for strategic buyers
+
+
+class Workspace(NamedTuple):
+    """One lane's day, rewritten for each lane."""
+
+    stalls: Records  #: (sellers,)
+    offers: Records  #: (groups, sellers)
+    queues: Records  #: (groups,)
+    keen: Ints  #: (groups, cohorts) the keen buyers of each cohort, oldest first
+    draws: Draws  #: (buyers,)
+
+    @classmethod
+    def of(cls, groups: Sequence[Group]) -> Self:
+        offers = np.zeros((len(groups), len(groups[0].premiums)), OFFER)
+        offers["premium"] = [group.premiums for group in groups]
+        queues = np.zeros(len(groups), QUEUE)
+        for name in "buyers", "lifetime", "comparison_share", "shift", "strategic":
+            queues[name] = [getattr(group, name) for group in groups]
+        return cls(
+            stalls=np.zeros(offers.shape[1], STALL),
+            offers=offers,
+            queues=queues,
+            keen=np.zeros((len(groups), queues["lifetime"].max()), np.int64),
+            draws=np.zeros(queues["buyers"].sum(), np.uint32),
+        )
+
+
+class Rules(NamedTuple):
+    """What all lanes share."""
+
+    means: Ints  #: (curves, days) mean valuations
+    goods: int
+    shelf: int
+    top_price: int
+    variance: int
+    spread: int
+    auction: bool
+    shows_sales: bool
