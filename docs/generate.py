@@ -9,7 +9,7 @@ from matplotlib.image import imsave
 
 import pricing_gym
 from pricing_gym.core.registry import built_in_ids, market_class
-from pricing_gym.markets import bundles, demand, finite, news, screening
+from pricing_gym.markets import bundles, demand, finite, logit, news, screening
 
 FOLDER = Path(__file__).parent / "markets"
 NOTICE = "<!-- Generated from the market's docstrings by `make docs`. Edit those. -->"
@@ -17,6 +17,7 @@ NOTICE = "<!-- Generated from the market's docstrings by `make docs`. Edit those
 #: the id and policy in its picture.
 PAGES = {
     "bundles": ("Information bundles", bundles, "TwoPartBundle-v0", "amoeba"),
+    "collusion": ("Logit oligopoly", logit, "LogitOligopoly-v0", "hill-climb"),
     "demand": ("Uncertain demand", demand, "LinearDemand-v0", "convex"),
     "finite": ("Finite inventory", finite, "FiniteDuopoly-v0", "derivative-following"),
     "news": ("News with delayed delivery", news, "NewsDelivery-v0", "i-adf"),

@@ -169,6 +169,22 @@ class Market(ABC, Generic[SettingsType]):
         """`(lanes, parameters)` a fully informed monopolist's actions for the next period."""
         raise InputError(f"{type(self).__name__} has no oracle")
 
+    def stage_profits(self, actions: Floats) -> Floats:
+        """`(sellers, n, parameters)` actions to `(sellers, n)` profits, for any `n`.
+
+        Defining it declares a repeated game: profit depends on the period's actions alone, in a
+        way that every seller knows.
+        """
+        raise InputError(f"{type(self).__name__} is not a repeated game")
+
+    def nash_prices(self) -> Floats:
+        """`(lanes, sellers)` the coming period's equilibrium, in a market with one price each."""
+        raise InputError(f"{type(self).__name__} has no Nash prices")
+
+    def collusive_prices(self) -> Floats:
+        """`(lanes, sellers)` what one owner of all the sellers would post in the coming period."""
+        raise InputError(f"{type(self).__name__} has no collusive prices")
+
     def best_fixed_action(self) -> Floats | None:
         """The best constant action where theory gives it; None leaves it to a search."""
         return None

@@ -1,0 +1,1 @@
+"""Calvano, Calzolari, Denicolò and Pastorello (2020): Q-learners who come to collude."""

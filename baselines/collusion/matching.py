@@ -1,0 +1,54 @@
+"""`price-matching`: a rival who follows the others' last prices part of the way."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pricing_gym.core.arrays import Floats, Floats32, Keys
+from pricing_gym.core.draws import uniforms
+from pricing_gym.core.market import Market
+from pricing_gym.core.policy import Policy
+from pricing_gym.core.settings import Options
+
+
+class MatchingOptions(Options):
+    weight: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="1 matches the cheapest rival, and 0 plays the static best response. By "
+        "default it is drawn uniformly for each episode.",
+    )
+
+
+class Temper(NamedTuple):
+    weight: Floats
+
+
+class PriceMatching(Policy):
+    """Posts a weighted mean of the lowest rival price and the best response to the last prices."""
+
+    kind = "reference"
+    options_class = MatchingOptions
+
+    def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
+        super().__init__(env, seed, **options)
+        sellers = self.market.sellers
+        names = ["price", *(f"rival_{turn}_price" for turn in range(1, sellers))]
+        self._rivals = [self.column(f"{name}[-1]") for name in names[1:]]
+        self._by_seller = np.roll([self.column(f"{name}[-1]") for name in names], self.seller)
+
+    @classmethod
+    def misfit(cls, market: Market[Any]) -> str | None:
+        return None if market.family == "collusion" else "it needs logit demand"
+
+    def start(self, keys: Keys) -> Temper:
+        weight = self.options.weight
+        return Temper(uniforms(keys, 1) if weight is None else np.full((keys.size, 1), weight))
+
+    def act(self, observations: Floats32, memory: Temper) -> Floats:
+        last = observations.T[self._by_seller, :, None].astype(float)
+        best = self.market.best_response(last, self.seller)
+        cheapest = observations.T[self._rivals].min(axis=0)[:, None]
+        return best + memory.weight * (cheapest - best)
