@@ -1,5 +1,6 @@
 """The kernels on either side of a market's reset and step: actions in, observations out."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,34 @@ from pricing_gym.core.seeds import market_key
 
 #: Up to this many columns, copying a column at a time beats a short inner loop per lane.
 _NARROW = 6
+#: Lanes are observed a block at a time, so that their rows stay in the cache between columns.
+_BLOCK = 128
+#: A `Window` returns to the end of its buffer once in this many periods.
+_MOVES = 64
+
+
+class Window:
+    """Observations that age without being copied.
+
+    Ageing moves every entry of the flattened array up by one period's entries. Moving the array's
+    start down a longer buffer comes to the same.
+    """
+
+    def __init__(self, shape: tuple[int, ...], period_size: int) -> None:
+        self._shape, self._period_size = shape, period_size
+        self._start = self._room = _MOVES * period_size
+        self._buffer = np.zeros(self._room + math.prod(shape), np.float32)
+
+    def view(self) -> Floats32:
+        return np.ndarray(self._shape, np.float32, self._buffer, 4 * self._start)
+
+    def age(self) -> Floats32:
+        """The observations one period older, for `close_period` to finish."""
+        if not self._start:
+            self._buffer[self._room :] = self._buffer[: -self._room]
+            self._start = self._room
+        self._start -= self._period_size
+        return self.view()
 
 
 @lean_kernel
@@ -70,17 +99,17 @@ def _slide_right(_typing_context: Any, array: Any, places: Any) -> Any:
 
 
 @inline
-def _write_columns(observations: Floats32, first: int, values: Any) -> None:
-    lanes, width = values.shape
-    offset = np.uint64(first)  # Unsigned indices skip the test for negative ones.
+def _write_columns(seen: Floats32, seller: int, lanes: range, first: int, values: Any) -> None:
+    # Unsigned indices skip the test for negative ones.
+    offset, width = np.uint64(first), np.uint64(values.shape[2])
     if width <= _NARROW:
         for column in range(width):
-            for lane in range(lanes):
-                observations[lane, offset + np.uint64(column)] = values[lane, column]
+            for lane in lanes:
+                seen[seller, lane, offset + column] = values[seller, lane, column]
     else:
-        for lane in range(lanes):
+        for lane in lanes:
             for column in range(width):
-                observations[lane, offset + np.uint64(column)] = values[lane, column]
+                seen[seller, lane, offset + column] = values[seller, lane, column]
 
 
 @lean_kernel
@@ -91,13 +120,14 @@ def close_period(
     outcomes: Floats32,
     context: Floats32,
     period: Ints,
+    aged: bool,
     horizon: int,
     clock: bool,
     reward_scale: float,
     reward_low: float,
     reward_high: float,
 ) -> None:
-    """Advance `period`, age the history by one period, and write the newest one.
+    """Advance `period`, age the history by one period unless it is `aged`, and write the newest.
 
     Sliding the whole array spills each lane's oldest period and context over the entries that
     are rewritten here anyway.
@@ -107,15 +137,16 @@ def close_period(
     per_scale, per_horizon = 1.0 / reward_scale, 1.0 / horizon
     for lane in range(lanes):
         period[lane] += 1
-    _slide_right(observations, parameters + 1 + outcomes.shape[2])
+    if not aged:
+        _slide_right(observations, parameters + 1 + outcomes.shape[2])
     for seller in range(sellers):
-        seen = observations[seller]
-        _write_columns(seen, 0, actions[seller])
-        for lane in range(lanes):
-            reward = profit[seller, lane] * per_scale
-            seen[lane, parameters] = min(max(reward, reward_low), reward_high)
-        _write_columns(seen, parameters + 1, outcomes[seller])
-        _write_columns(seen, size - clock - context.shape[2], context[seller])
-        if clock:
-            for lane in range(lanes):
-                seen[lane, size - 1] = (horizon - period[lane]) * per_horizon
+        for first in range(0, lanes, _BLOCK):
+            block = range(np.uint64(first), np.uint64(min(first + _BLOCK, lanes)))
+            _write_columns(observations, seller, block, 0, actions)
+            _write_columns(observations, seller, block, parameters + 1, outcomes)
+            _write_columns(observations, seller, block, size - clock - context.shape[2], context)
+            for lane in block:
+                reward = profit[seller, lane] * per_scale
+                observations[seller, lane, parameters] = min(max(reward, reward_low), reward_high)
+                if clock:
+                    observations[seller, lane, size - 1] = (horizon - period[lane]) * per_horizon

@@ -10,7 +10,13 @@ from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats, Ints, Keys
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import MarketSpec
-from pricing_gym.play.observing import clip_to_box, close_period, first_observation, open_episode
+from pricing_gym.play.observing import (
+    Window,
+    clip_to_box,
+    close_period,
+    first_observation,
+    open_episode,
+)
 from pricing_gym.play.rivals import Rivals
 
 #: The most memory that the lanes of one environment may hold.
@@ -30,16 +36,28 @@ class Simulation:
     """
 
     def __init__(
-        self, spec: MarketSpec, lanes: int, *, rivals: bool = True, replay: bool = False
+        self,
+        spec: MarketSpec,
+        lanes: int,
+        *,
+        rivals: bool = True,
+        replay: bool = False,
+        window: bool = False,
     ) -> None:
-        """Without `rivals` the caller posts for every seller. `replay` keeps actions to draw."""
+        """Without `rivals` the caller posts for every seller. `replay` keeps actions to draw.
+
+        With `window`, a step copies no history, and `observations` is a new array after each. That
+        is quicker for a caller with many lanes who never holds on to it.
+        """
         if lanes > 1:
             check_size(spec, lanes)
         self.spec = spec
         self.market = market = spec.build(lanes)
         self.all_lanes: Ints = np.arange(lanes)
-        size = len(market.observation_entries())
-        self.observations = np.zeros((market.sellers, lanes, size), np.float32)
+        shape = (market.sellers, lanes, len(market.observation_entries()))
+        period_size = len(market.parameter_names) + 1 + len(market.outcome_entries)
+        self._window = Window(shape, period_size) if window else None
+        self.observations = self._window.view() if self._window else np.zeros(shape, np.float32)
         self.actions = np.zeros((market.sellers, lanes, len(market.parameter_names)))
         self.periods_left = 0
         self.track_ceiling = False
@@ -50,7 +68,18 @@ class Simulation:
         self._lane_keys = np.zeros(lanes, np.uint64)
         self._episodes = np.zeros(lanes, np.uint64)
         self._rivals = Rivals(spec, lanes) if rivals and market.sellers > 1 else None
-        self._constants = (market.horizon, market.clock, market.reward_scale, *market.reward_range)
+        self._constants = (
+            window,
+            market.horizon,
+            market.clock,
+            market.reward_scale,
+            *market.reward_range,
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._window is not None:  # Copying parts a view from its buffer.
+            self.observations = self._window.view()
 
     def seed(self, lane_seeds: Iterable[int], lanes: Ints | None = None) -> None:
         """Make these lanes' next episodes the first of their seeds."""
@@ -98,6 +127,8 @@ class Simulation:
         if self.past_actions is not None:
             self.past_actions.append(actions.copy())
         market.step(actions)
+        if self._window is not None:
+            self.observations = self._window.age()
         close_period(
             self.observations,
             actions,

@@ -9,6 +9,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.compiled import inline, kernel
+from pricing_gym.core.vectors import where
 
 USUAL, HIGH, TOP = range(3)
 HIGH_ACTION = 0.9
@@ -16,12 +17,12 @@ HIGH_ACTION = 0.9
 
 @inline
 def price_of(action: float, usual: float, high: float, top: float) -> float:
-    if action <= 0.0:
-        return usual + usual * action
-    if action <= HIGH_ACTION:
-        return usual + (high - usual) / HIGH_ACTION * action
+    """The price that an action posts. A `Vector` of actions gives one of prices."""
     excess = (action - HIGH_ACTION) * (1.0 / (1.0 - HIGH_ACTION))
-    return high + (top - high) * (excess * excess) * (excess * excess)
+    cheap = usual + usual * action
+    dear = usual + (high - usual) / HIGH_ACTION * action
+    steep = high + (top - high) * (excess * excess) * (excess * excess)
+    return where(action <= 0.0, cheap, where(action <= HIGH_ACTION, dear, steep))
 
 
 @inline

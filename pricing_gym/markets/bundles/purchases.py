@@ -11,6 +11,18 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Floats32
 from pricing_gym.core.compiled import inline
 from pricing_gym.core.packed import flat_kernel
+from pricing_gym.core.vectors import (
+    WIDTH,
+    Vector,
+    anywhere,
+    gather,
+    in_lane,
+    lowest,
+    read_row,
+    spread,
+    where,
+    write_row,
+)
 from pricing_gym.markets.bundles.price_scale import HIGH, TOP, USUAL, price_of
 from pricing_gym.markets.bundles.valuations import (
     demand,
@@ -120,7 +132,7 @@ def _count_sales(
 
 class ListRules(NamedTuple):
     scales: Floats
-    totals: Floats  #: room for P(0) to P(N)
+    totals: Floats  #: `(N + 1, WIDTH)` zeros: room for P(0) to P(N) in a vector of lanes
     w: float
     tie: float
 
@@ -129,48 +141,58 @@ class ListRules(NamedTuple):
 def sell_by_list(
     actions: Floats, profit: Floats, sales: Floats32, reach: Floats, rules: ListRules
 ) -> None:
-    """Play one period of nonlinear prices."""
+    """Play one period of nonlinear prices, a vector of lanes at a time."""
     consumers, lanes = reach.shape
     articles = len(rules.scales)
     usual, high, top = rules.scales[0, USUAL], rules.scales[0, HIGH], rules.scales[0, TOP]
     _clear(sales)
-    for lane in range(lanes):
-        action, prices = actions[0, lane], rules.totals[1:]
+    for first in range(0, lanes, WIDTH):
+        served, total = min(WIDTH, lanes - first), spread(0.0)
         for article in range(articles):
-            prices[article] = price_of(action[article], usual, high, top)
-        total = 0.0
-        for article in range(articles):
-            total += prices[article]
-            prices[article] = total
+            total += price_of(gather(actions[0, :, article], first), usual, high, top)
+            write_row(rules.totals, article + 1, total)
 
-        revenue, quantity = 0.0, 0
+        revenue = quantity = payment = spread(0.0)
         for consumer in range(consumers):  # In order of k, so none buys less than the last.
-            quantity = _best_quantity(
-                reach[consumer, lane], rules.totals, quantity, rules.w, rules.tie
-            )
-            revenue += rules.totals[quantity]
-            if sales.size:
-                sales[0, lane, quantity] += 1
-        profit[0, lane] = revenue / (consumers * articles)
+            reaches = gather(reach[consumer], first)
+            quantity, payment = _best_purchase(reaches, quantity, payment, rules)
+            revenue += payment
+            for lane in range(served if sales.size else 0):
+                sales[0, first + lane, np.int64(in_lane(quantity, lane))] += 1
+        for lane in range(served):
+            profit[0, first + lane] = in_lane(revenue, lane) / (consumers * articles)
     _counts_to_shares(sales, consumers)
 
 
 @inline
-def _best_quantity(reach: float, totals: Floats, fewest: int, w: float, tie: float) -> int:
-    articles = totals.size - 1
-    valued = int(valued_articles(reach, articles))
-    chosen, best = fewest, total_value(reach, min(fewest, valued), w) - totals[fewest]
-    further, quantity = totals[fewest + 1 : valued + 1], float(fewest)
-    for extra in range(further.size):
-        quantity += 1.0
-        surplus = total_value(reach, quantity, w) - further[extra]
-        chosen = fewest + 1 + extra if surplus >= best - tie else chosen
+def _best_purchase(
+    reach: Vector, fewest: Vector, payment: Vector, rules: ListRules
+) -> tuple[Vector, Vector]:
+    """The quantity that a consumer buys and its price, given the `fewest` and their `payment`."""
+    articles, w, tie = len(rules.scales), rules.w, rules.tie
+    valued = valued_articles(reach, np.float64(articles))
+    whole = total_value(reach, valued, w)
+    chosen, best = fewest, total_value(reach, min(fewest, valued), w) - payment
+    for quantity in range(lowest(fewest) + 1, articles + 1):
+        price = read_row(rules.totals, quantity)
+        # Totals never fall, so stop where even all the value would not bring this one to a tie.
+        if not anywhere((quantity <= valued) & (whole + 2.0 * tie - price >= best)):
+            break
+        surplus = total_value(reach, np.float64(quantity), w) - price
+        surplus = where((quantity > fewest) & (quantity <= valued), surplus, -np.inf)
+        takes = surplus >= best - tie
+        chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
         best = max(best, surplus)
-    if chosen >= valued:  # The rest are worth nothing, and are taken while they cost nothing.
-        most_paid = total_value(reach, valued, w) - best + tie
-        while chosen < articles and totals[chosen + 1] <= most_paid:
-            chosen += 1
-    return chosen
+
+    # The rest are worth nothing, and are taken while they cost nothing.
+    most_paid = where(chosen >= valued, whole - best + tie, -np.inf)
+    for quantity in range(lowest(valued) + 1, articles + 1):
+        price = read_row(rules.totals, quantity)
+        if not anywhere(price <= most_paid):
+            break
+        takes = (quantity > chosen) & (price <= most_paid)
+        chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
+    return chosen, payment
 
 
 @inline
