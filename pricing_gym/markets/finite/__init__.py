@@ -111,6 +111,13 @@ Each of the paper's strategies starts at p₀, which is `initial_price` or its o
   options `alpha` and `beta`. It starts upward, goes down after a day without a sale, and otherwise
   turns round when revenue per good falls.
 
+`dynamic-programming` is the strategy that the paper names as its next step, in our own design. It
+is a reference, because it **knows the model**: every setting, but not the episode's curve or draws.
+It solves the oracle's programme for each possible curve, weighs the curves by its own sales with
+Bayes' rule, and posts the price with the highest expected value. Its option `noise` is the chance
+that a day's sales say nothing of the curve. It has no model of rivals, and plans as if each group
+of buyers split evenly among the sellers that it would buy from.
+
 To give a rival options, such as a first price of its own, pass it as an object:
 
 ```python
