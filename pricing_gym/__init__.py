@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pricing_gym.core.market import Entry, Market
     from pricing_gym.core.policy import Policy
     from pricing_gym.core.settings import RivalSettings, Settings
+    from pricing_gym.envs.game import make_game
     from pricing_gym.envs.parallel import parallel_env
     from pricing_gym.play.evaluation import evaluate
     from pricing_gym.play.policies import list_policies, make_policy
@@ -29,6 +30,7 @@ __all__ = [
     "Settings",
     "evaluate",
     "list_policies",
+    "make_game",
     "make_policy",
     "parallel_env",
     "register",
@@ -44,6 +46,7 @@ _HOMES = {
     "Settings": "core.settings",
     "evaluate": "play.evaluation",
     "list_policies": "play.policies",
+    "make_game": "envs.game",
     "make_policy": "play.policies",
     "parallel_env": "envs.parallel",
 }

@@ -16,6 +16,7 @@ class Oracle(Policy):
     """Plays the market's full-information action, in the environment that it was made for."""
 
     kind = "reference"
+    given = "hidden state"
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)

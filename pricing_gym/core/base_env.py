@@ -1,6 +1,6 @@
 """What an environment tells its seller about the market, whichever the front end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -9,11 +9,14 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from pricing_gym.core.arrays import Flags, Floats
-from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.errors import InputError, UnexpectedKeyword, unknown
+from pricing_gym.core.grid import Grid
 from pricing_gym.core.market import Market
-from pricing_gym.core.registry import MarketSpec
+from pricing_gym.core.registry import MarketSpec, market_spec
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
+#: Besides each setting's own name, these name what is fixed when an environment is made.
+_FIXED = frozenset({"settings", "market_spec", "env_kwargs", "levels", "variants"})
 
 
 class InPlay(Protocol):
@@ -28,34 +31,72 @@ class BaseEnv:
 
     Attributes:
         market: a market that is never reset, and so holds no hidden state.
+        grid: the levels that `step` takes in place of actions in the box, if any.
     """
 
     #: Whether `hidden` keeps its leading axis of lanes.
     _batched = False
+    #: Whether its lanes differ in their settings.
+    varies = False
+    _simulations: Sequence[Any] = ()
 
     def __init__(self, spec: MarketSpec, seller: int = 0) -> None:
         self.market_spec = spec
+        self.settings = spec.settings
         self.seller = seller
         self.market = spec.build()
-        self._simulations: Sequence[Any] = ()
-        self.settings = spec.settings
-        self.reward_scale = self.market.reward_scale
+        self.reward_scale: Any = self.market.reward_scale
         self.observation_names = tuple(entry.name for entry in self.market.observation_entries())
+        self._parameters = len(self.market.parameter_names)
+        self.grid = None if spec.levels is None else Grid(spec.levels, self._parameters)
 
-    def encode(self, params: ArrayLike) -> Floats:
-        """The nearest action, in float64, to a schedule in money or to each of a batch."""
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self.is_live:
+            self.refuse_settings([name])
+        super().__setattr__(name, value)
+
+    def refuse_settings(self, names: Iterable[str] | None) -> None:
+        """Raise if any of these options or attributes is a setting, which cannot change."""
+        for name in names or ():
+            if name in _FIXED or name in vars(self.settings):
+                raise InputError(
+                    f"{name} cannot change once an environment is made; make another, or give "
+                    "make_vec the settings as variants=[{...}, {...}]"
+                )
+
+    def box_actions(
+        self, actions: Any, batch: tuple[int, ...] = (), name: str = "the action"
+    ) -> np.ndarray:
+        """What `step` was given for a batch of lanes, checked, as actions in the box."""
+        if self.grid is None:
+            return checked_actions(actions, (*batch, self._parameters), name, batch)
+        levels = checked_actions(actions, (*batch, *self.grid.shape), name, batch)
+        return self.grid.actions(levels, name)
+
+    def encode(self, params: ArrayLike) -> np.ndarray:
+        """The nearest action, in float64, to a schedule in money or to each of a batch.
+
+        With `levels` it is the nearest level.
+        """
         rows, shape = self._rows("params", params)
-        return np.clip(self.market.encode(rows), -1.0, 1.0).reshape(shape)
+        actions = np.clip(self.market.encode(rows), -1.0, 1.0).reshape(shape)
+        return actions if self.grid is None else self.grid.nearest(actions)
 
     def decode(self, action: ArrayLike) -> Floats:
-        """The schedule in money that an action sets, or that each of a batch sets."""
+        """The schedule in money that an action sets, or that each of a batch sets.
+
+        With `levels`, integers are levels.
+        """
+        array = as_numbers("action", action)
+        if self.grid is not None and array.dtype.kind != "f":
+            action = self.grid.actions(array)
         rows, shape = self._rows("action", action)
         return self.market.decode(np.clip(rows, -1.0, 1.0)).reshape(shape)
 
     def hidden(self) -> dict[str, Any]:
         """Copies of the drawn parameters now in force. A seller may not see these."""
         parts = [market.hidden() for market in self.live_markets()]
-        lanes = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        lanes = {name: _joined([part[name] for part in parts]) for name in parts[0]}
         return lanes if self._batched else {name: values[0] for name, values in lanes.items()}
 
     @property
@@ -74,15 +115,17 @@ class BaseEnv:
             raise ResetNeeded("no episode has started: call reset first")
         return self._simulations
 
-    def make_spaces(self) -> tuple[Box, Box]:
+    def make_spaces(self) -> tuple[Box, Any]:
         """New observation and action spaces for one lane."""
         _, low, high = zip(*self.market.observation_entries(), strict=True)
         observations = Box(np.array(low, np.float32), np.array(high, np.float32))
-        return observations, Box(-1.0, 1.0, (len(self.market.parameter_names),), np.float32)
+        if self.grid is not None:
+            return observations, self.grid.space()
+        return observations, Box(-1.0, 1.0, (self._parameters,), np.float32)
 
     def _rows(self, name: str, values: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         array = as_numbers(name, values).astype(np.float64, order="C")
-        size = len(self.market.parameter_names)
+        size = self._parameters
         if array.ndim == 0 or array.shape[-1] != size:
             raise InputError(f"{name} must have shape ({size},) or (n, {size}), got {array.shape}")
         if np.isnan(array).any():
@@ -96,10 +139,10 @@ class PolicyEnv(BaseEnv):
     def __init__(self, spec: MarketSpec, seller: int = 0, simulation: InPlay | None = None) -> None:
         super().__init__(spec, seller)
         self._batched = True
-        self._simulations = () if simulation is None else (simulation,)
         self.observation_space, self.action_space = self.make_spaces()
         self.single_observation_space = self.observation_space
         self.single_action_space = self.action_space
+        self._simulations = () if simulation is None else (simulation,)
 
     def follow(self, simulation: InPlay) -> None:
         """Take these as the lanes in play."""
@@ -114,6 +157,8 @@ def base_env(env: Any) -> BaseEnv:
     """The environment behind any wrapped, vectorised or SB3 form of one of our environments."""
     inner = getattr(env, "unwrapped", env)
     if isinstance(inner, BaseEnv):
+        if inner.varies:
+            raise InputError("a policy is made for one market's settings, and not for variants")
         return inner
     if hasattr(inner, "get_attr"):  # Gymnasium's sync and async environments, and SB3's.
         try:
@@ -121,6 +166,38 @@ def base_env(env: Any) -> BaseEnv:
         except AttributeError:
             pass
     raise InputError(f"expected a Pricing Gym environment, got {env!r}")
+
+
+def env_spec(env_id: str | MarketSpec, keywords: Mapping[str, Any]) -> MarketSpec:
+    """The market that a front end's caller asked for."""
+    if isinstance(env_id, MarketSpec):
+        return env_id
+    if "variants" in keywords:
+        raise InputError("variants go with gym.make_vec, make_vec_env and make_game")
+    try:
+        return market_spec(env_id, keywords)
+    except InputError as error:
+        for name in keywords:
+            if str(error).startswith(f"unknown setting {name!r}"):
+                wording = f"got an unexpected keyword argument {name!r}"
+                raise UnexpectedKeyword(f"{env_id} {wording}: {error}") from None
+        raise
+
+
+def refuse_opponent(maker: str, env: BaseEnv, given: bool) -> None:
+    """The checks of a front end whose caller plays every seller."""
+    if given:
+        raise InputError(f"{maker} takes no opponent: you play every seller")
+    if env.market.sellers < 2:
+        env_id = env.market_spec.env_id
+        raise InputError(f"{env_id} has one seller; {maker} is for markets with rivals")
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Arrays with lanes first, as one. Where variants differ in size it holds an array a lane."""
+    if len({np.shape(part)[1:] for part in parts}) == 1:
+        return np.concatenate(parts)
+    return np.fromiter((lane.copy() for part in parts for lane in part), object)
 
 
 def as_numbers(name: str, values: Any) -> np.ndarray:
@@ -133,10 +210,12 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     return array
 
 
-def checked_actions(actions: Any, shape: tuple[int, ...], name: str = "the action") -> np.ndarray:
+def checked_actions(
+    actions: Any, shape: tuple[int, ...], name: str, batch: tuple[int, ...]
+) -> np.ndarray:
     array = as_numbers(name, actions)
     if array.shape != shape:
-        lanes = "lane 0" if len(shape) == 1 else f"lanes 0 to {shape[0] - 1}"
+        lanes = f"lanes 0 to {batch[-1] - 1}" if batch else "lane 0"
         raise InputError(f"{name} for {lanes} must have shape {shape}, got {array.shape}")
     return array
 

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """A wrong setting, name, action or file. The message names the cause."""
 
 
+class UnexpectedKeyword(InputError, TypeError):
+    """An unknown setting, in Python's own words too: TorchRL reads them to drop its keywords."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = {option.lower(): option for option in known}

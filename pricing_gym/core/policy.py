@@ -32,6 +32,8 @@ class Policy(ABC):
     kind: ClassVar[Literal["paper", "reference", "agent"]] = "paper"
     #: The `family` of the markets whose paper proposes it.
     paper: ClassVar[str | None] = None
+    #: What it is told beyond the public settings. The leaderboard shows it.
+    given: ClassVar[Literal["observations", "model", "hidden state"]] = "observations"
     #: The size of one lane's memory, where that is large enough to call for smaller batches.
     bytes_per_lane = 0
 
@@ -42,6 +44,7 @@ class Policy(ABC):
         self.seller = env.seller
         self.observation_names = env.observation_names
         self.options: Any = self.options_class.parse(options, "policy option")
+        self._grid = env.grid
         self._seed = whole_number("seed", seed, 0)
         self._episodes = np.zeros(0, np.uint64)
 
@@ -81,8 +84,11 @@ class Policy(ABC):
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = False,
-    ) -> tuple[Floats, Any]:
-        """Act on one observation or a batch. Pass the returned state to the next call."""
+    ) -> tuple[np.ndarray, Any]:
+        """Act on one observation or a batch. Pass the returned state to the next call.
+
+        In an environment with `levels` it answers with the nearest level.
+        """
         array = as_numbers("the observation", observation)
         size = len(self.observation_names)
         if array.ndim not in (1, 2) or array.shape[-1] != size:
@@ -98,7 +104,9 @@ class Policy(ABC):
         elif episode_start is not None and np.any(episode_start):
             lanes = np.flatnonzero(np.broadcast_to(episode_start, count))
             self.restart(state[1], lanes, self._next_keys(lanes))
-        actions = self.act(batch, state[1])
+        actions: np.ndarray = self.act(batch, state[1])
+        if self._grid is not None:
+            actions = self._grid.nearest(actions)
         return (actions if array.ndim == 2 else actions[0]), state
 
     def _next_keys(self, lanes: Ints) -> Keys:

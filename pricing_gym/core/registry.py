@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import gymnasium as gym
 from gymnasium.envs.registration import parse_env_id
 
-from pricing_gym.core.errors import InputError, described, unknown
+from pricing_gym.core.errors import InputError, described, unknown, whole_number
 from pricing_gym.core.plugins import plugins, provider, warn
 
 if TYPE_CHECKING:
     from pricing_gym.core.market import Market
 
 GROUP = "pricing_gym.markets"
+MAX_LEVELS = 1_000_000
 
 
 @dataclass
@@ -102,6 +103,8 @@ class MarketSpec(NamedTuple):
     env_id: str
     settings: Any
     market_class: Any
+    #: The bins of each action entry, for a seller played from outside. The market never sees it.
+    levels: int | None = None
 
     def build(self, lanes: int = 1) -> "Market[Any]":
         return self.market_class(self.settings, lanes)
@@ -128,7 +131,12 @@ def market_spec(env_id: str, settings: Mapping[str, Any] | None = None) -> Marke
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load {module}:{env_id}: {described(error)}") from error
     market = market_class(env_id)
-    return MarketSpec(env_id, market.settings_class.parse(settings or {}), market)
+    settings = dict(settings or {})
+    is_its_own = "levels" in market.settings_class.model_fields
+    levels = None if is_its_own else settings.pop("levels", None)
+    if levels is not None:
+        levels = whole_number("levels", levels, 2, MAX_LEVELS)
+    return MarketSpec(env_id, market.settings_class.parse(settings), market, levels)
 
 
 def market_class(env_id: str) -> Any:

@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import ParallelEnv
 
 from pricing_gym.core.arrays import Floats32
-from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
+from pricing_gym.core.base_env import (
+    METADATA,
+    BaseEnv,
+    checked_render_mode,
+    env_spec,
+    refuse_opponent,
+)
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.registry import market_spec
 from pricing_gym.envs.viewer import Viewer
 from pricing_gym.play.simulation import Simulation
 
@@ -20,11 +25,8 @@ class PricingParallelEnv(BaseEnv, ParallelEnv):
     """Agents are `seller_0`, `seller_1`, … and all stay until the episode ends."""
 
     def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
-        if "opponent" in settings:
-            raise InputError("parallel_env takes no opponent: you play every seller")
-        super().__init__(market_spec(env_id, settings))
-        if self.market.sellers < 2:
-            raise InputError(f"{env_id} has one seller; parallel_env is for markets with rivals")
+        super().__init__(env_spec(env_id, settings))
+        refuse_opponent("parallel_env", self, "opponent" in settings)
         self.metadata = {**METADATA, "name": self.market_spec.env_id}
         self.render_mode = checked_render_mode(render_mode)
         self.possible_agents = [f"seller_{seller}" for seller in range(self.market.sellers)]
@@ -32,6 +34,8 @@ class PricingParallelEnv(BaseEnv, ParallelEnv):
         self.observation_spaces, self.action_spaces = {}, {}
         for agent in self.possible_agents:
             self.observation_spaces[agent], self.action_spaces[agent] = self.make_spaces()
+        box, sellers = self.make_spaces()[0], self.market.sellers
+        self.state_space = Box(np.tile(box.low, sellers), np.tile(box.high, sellers))
         replay = render_mode is not None
         self._simulation = Simulation(self.market_spec, 1, rivals=False, replay=replay)
         self._simulations = (self._simulation,)
@@ -40,19 +44,20 @@ class PricingParallelEnv(BaseEnv, ParallelEnv):
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space:
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats32], dict[str, dict[str, float]]]:
+        self.refuse_settings(options)
         if seed is None and not self._simulation.seeded[0]:
             seed = int(np.random.default_rng().integers(2**63))
         if seed is not None:
             self._simulation.seed([seed])
         self._simulation.reset()
         self.agents = list(self.possible_agents)
-        return self._observations(), {agent: {} for agent in self.agents}
+        return self._observations(), {agent: {"profit": 0.0} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         simulation, agents = self._simulation, self.possible_agents
@@ -64,8 +69,7 @@ class PricingParallelEnv(BaseEnv, ParallelEnv):
         for seller, agent in enumerate(agents):
             if agent not in actions:
                 raise InputError(f"no action was given for {agent}")
-            shape = simulation.actions.shape[2:]
-            simulation.post(checked_actions(actions[agent], shape, f"{agent}'s action"), seller)
+            simulation.post(self.box_actions(actions[agent], (), f"{agent}'s action"), seller)
         simulation.step()
         profits = dict(zip(agents, simulation.market.profit[:, 0].tolist(), strict=True))
         ended = not simulation.periods_left
@@ -78,6 +82,10 @@ class PricingParallelEnv(BaseEnv, ParallelEnv):
             dict.fromkeys(agents, ended and not self.market.deadline),
             {agent: {"profit": profit} for agent, profit in profits.items()},
         )
+
+    def state(self) -> Floats32:
+        """Every seller's observation, end to end, for a centralised critic. Nothing hidden."""
+        return self._started()[0].observations[:, 0].flatten()
 
     def render(self) -> np.ndarray | None:
         if self.render_mode is None:

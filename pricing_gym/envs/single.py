@@ -7,9 +7,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from pricing_gym.core.arrays import Floats32
-from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_render_mode, env_spec
 from pricing_gym.core.errors import whole_number
-from pricing_gym.core.registry import market_spec
 from pricing_gym.envs.viewer import Viewer
 from pricing_gym.play.simulation import Simulation
 
@@ -20,18 +19,21 @@ class PricingEnv(BaseEnv, gym.Env):
     metadata = METADATA
 
     def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
-        super().__init__(market_spec(env_id, settings))
+        super().__init__(env_spec(env_id, settings))
         self.metadata = dict(METADATA)
         self.render_mode = checked_render_mode(render_mode)
         self.observation_space, self.action_space = self.make_spaces()
         self._simulation = Simulation(self.market_spec, 1, replay=render_mode is not None)
         self._simulations = (self._simulation,)
-        self._action_shape = self._simulation.actions.shape[2:]
+        #: Where the action is one level, a table of them spares each step the checks of an array.
+        one_level = self.grid is not None and not self.grid.shape
+        self._centres = self.grid.centres[:, None] if self.grid and one_level else np.empty(0)
         self._viewer = Viewer()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
+        self.refuse_settings(options)
         simulation = self._simulation
         if seed is not None:
             seed = whole_number("seed", seed, 0)
@@ -40,13 +42,16 @@ class PricingEnv(BaseEnv, gym.Env):
         elif not simulation.seeded[0]:
             simulation.seed([int(self.np_random.integers(2**63))])
         simulation.reset()
-        return simulation.observations[0, 0].copy(), {}
+        return simulation.observations[0, 0].copy(), {"profit": 0.0}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulation = self._simulation
         if not simulation.periods_left:
             raise ResetNeeded("no episode is in play: call reset before step")
-        simulation.post(checked_actions(action, self._action_shape))
+        if type(action) in (int, np.int64) and 0 <= action < len(self._centres):
+            simulation.post(self._centres[action])
+        else:
+            simulation.post(self.box_actions(action))
         simulation.step()
         market = simulation.market
         profit = market.profit.item(0)
@@ -58,6 +63,10 @@ class PricingEnv(BaseEnv, gym.Env):
             ended and not market.deadline,
             {"profit": profit},
         )
+
+    def set_wrapper_attr(self, name: str, value: Any, **keywords: Any) -> Any:
+        self.refuse_settings([name])
+        return super().set_wrapper_attr(name, value, **keywords)
 
     def render(self) -> np.ndarray | None:
         if self.render_mode is None:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.base_env import checked_actions
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.policy import Policy
 
@@ -18,7 +17,7 @@ class PredictAdapter(Policy):
         super().__init__(env)
         if not callable(getattr(model, "predict", None)):
             raise InputError(f"a policy is a name or an object with predict, got {model!r:.80}")
-        self.model = model
+        self.model, self._env = model, env
         accepted = inspect.signature(model.predict).parameters
         takes_any = any(one.kind is one.VAR_KEYWORD for one in accepted.values())
         self._keywords = [
@@ -41,5 +40,5 @@ class PredictAdapter(Policy):
             raise InputError(f"{name} must return (actions, state)")
         actions, memory["state"] = answer
         memory["episode_start"] = np.zeros(len(observations), bool)
-        shape = (len(observations), len(self.market.parameter_names))
-        return checked_actions(actions, shape, f"the actions of {name}").astype(np.float64)
+        batch = (len(observations),)
+        return self._env.box_actions(actions, batch, f"the actions of {name}").astype(np.float64)

@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from pricing_gym.core.arrays import Floats32
-from pricing_gym.core.base_env import METADATA, BaseEnv, checked_actions, checked_render_mode
+from pricing_gym.core.base_env import METADATA, BaseEnv, checked_render_mode
 from pricing_gym.core.errors import InputError, whole_number
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.seeds import consecutive
@@ -54,7 +54,7 @@ class PricingVecEnv(BaseEnv, VecEnv):
 
     def step_async(self, actions: np.ndarray) -> None:
         self._started()
-        self._simulation.post(checked_actions(actions, self._simulation.actions.shape[1:]))
+        self._simulation.post(self.box_actions(actions, (self.num_envs,)))
 
     def step_wait(self) -> VecEnvStepReturn:
         simulation, market = self._simulation, self._simulation.market
