@@ -1,7 +1,7 @@
 """An agent's parts, found by name and run in order."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ PartType = TypeVar("PartType", bound=Part)
 Choices = Mapping[str, Mapping[str, Any] | None]
 
 _KINDS = {Features: "features", ActionForm: "action form", Reward: "reward"}
+_GENERIC_PARTS = features, actions, rewards
 _FAMILY_PARTS = {
     "bundles": "pricing_baselines.bundles.parts",
     "demand": "pricing_baselines.demand.parts",
@@ -30,9 +31,18 @@ def catalogue(kind: type[PartType], market: Any) -> dict[str, type[PartType]]:
 
     A file supplies only the names to look up here, so it cannot have any other module imported.
     """
-    modules = [features, actions, rewards]
+    modules = list(_GENERIC_PARTS)
     if market.family in _FAMILY_PARTS:
         modules.append(importlib.import_module(_FAMILY_PARTS[market.family]))
+    return _named(kind, modules)
+
+
+def generic_names() -> set[str]:
+    """The parts that suit any market, and so know no market's model."""
+    return set(_named(Part, _GENERIC_PARTS))
+
+
+def _named(kind: type[PartType], modules: Iterable[Any]) -> dict[str, type[PartType]]:
     return {
         member.name: member
         for module in modules

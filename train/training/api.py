@@ -1,5 +1,6 @@
 """`train` and `make_vec_env`. Torch loads only when one of them is called."""
 
+import glob
 import importlib.util
 import os
 from collections.abc import Mapping, Sequence
@@ -111,8 +112,13 @@ def plan(
         changes["opponents"] = [os.fspath(one) for one in pool]
     seed = whole_number("seed", seed, 0, MAX_SEED)
     job = Job(market, algo, seed, load_config(market, algo, config, changes))
-    suffix = f"-{job._replace(seed=0).digest()}" if changes or env_kwargs or config else ""
-    return job, Path("runs", f"{Path(market.name).name}-{algo}{suffix}", f"seed-{seed}")
+    sweep = Path("runs", f"{Path(market.name).name}-{algo}")
+    if changes or env_kwargs or config:
+        # A digest changes when a release adds a setting, so runs are known by their records.
+        begun = sorted(sweep.parent.glob(f"{glob.escape(sweep.name)}-??????"))
+        fresh = sweep.with_name(f"{sweep.name}-{job._replace(seed=0).digest()}")
+        sweep = next((folder for folder in begun if Run(folder).holds_a_seed_of(job)), fresh)
+    return job, sweep / f"seed-{seed}"
 
 
 def execute(job: Job, run: Run, progress: bool) -> Run:

@@ -7,17 +7,19 @@ import platform
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
+from pydantic_core import to_jsonable_python
 
 import pricing_gym
 from pricing_baselines.agents.stored import AGENT_FILE
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.seeds import TRAINING_SEEDS
+from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import read_json, write_json
 from pricing_train.tasks import Task
 from pricing_train.training import config as configs
@@ -71,6 +73,16 @@ class Job(NamedTuple):
     def digest(self) -> str:
         return hashlib.sha256(json.dumps(self.identity()).encode()).hexdigest()[:6]
 
+    def difference(self, record: Mapping[str, Any]) -> str | None:
+        """How a stored run's job differs. A field that it is too old to hold has its default."""
+        wanted = self.identity()
+        stored = {key: record.get(key) for key in wanted}
+        kinds = {"settings": type(self.task.spec().settings), "config": configs.Config}
+        for key, kind in kinds.items():
+            if isinstance(stored[key], dict):
+                stored[key] = _defaults(kind) | stored[key]
+        return _first_change(stored, wanted)
+
     def market_seed(self, checkpoints_done: int) -> int:
         """The first lane's seed. A resumed run moves on, so that it meets new markets."""
         offset = checkpoints_done * self.config.lanes % (SEED_SPACING - self.config.lanes)
@@ -109,14 +121,20 @@ class Run:
     def finished(self) -> bool:
         return self.agent_file.exists() and "curve" in self.record
 
+    def holds_a_seed_of(self, job: Job) -> bool:
+        """Whether this run, or a run of this sweep, is the job with one seed or another."""
+        for file in [self.record_file, *self.folder.glob(f"seed-*/{self.record_file.name}")]:
+            with suppress(InputError):  # Missing or damaged: no run to go on with.
+                if not job.difference(read_json(file, FORMAT) | {"seed": job.seed}):
+                    return True
+        return False
+
     def check_free_for(self, job: Job) -> None:
         """Refuse a folder that holds anything but this very job."""
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file; choose another folder with --out")
         if self.record_file.exists():
-            stored, wanted = self.record, job.identity()
-            change = _first_change({key: stored.get(key) for key in wanted}, wanted)
-            if change:
+            if change := job.difference(self.record):
                 raise InputError(
                     f"{self.folder} holds a different run ({change}); "
                     "choose another folder with --out, or delete that one"
@@ -155,6 +173,14 @@ class Run:
 def versions() -> dict[str, str]:
     ours = {"python": platform.python_version(), "pricing-gym-suite": pricing_gym.__version__}
     return ours | {name: metadata.version(name) for name in _PACKAGES}
+
+
+def _defaults(kind: type[Options]) -> dict[str, Any]:
+    return {
+        name: to_jsonable_python(field.get_default(call_default_factory=True), fallback=repr)
+        for name, field in kind.model_fields.items()
+        if not field.is_required()
+    }
 
 
 def _first_change(stored: Any, wanted: Any, name: str = "") -> str | None:

@@ -1,3 +1,4 @@
+import json
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import pricing_gym
 import pricing_train
 from pricing_baselines.agents.agent import Agent
+from pricing_baselines.agents.origin import origin
 from pricing_baselines.agents.stored import read_archive, read_export
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.seeds import TRAINING_SEEDS, TUNING_SEEDS
@@ -231,3 +233,23 @@ def test_a_mistake_is_one_line_and_leaves_no_folder(arguments, message, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not Path("runs").exists()
+
+
+def test_a_run_from_before_a_setting_existed_is_found_and_is_the_same_job(finished):
+    run = Run(shutil.copytree(finished, f"runs/{ID}-ppo-0a1b2c/seed-0"))
+    record = run.record
+    del record["settings"]["drift"], record["config"]["normalize"]
+    run.record_file.write_text(json.dumps(record))
+    before = contents(Path("runs"))
+    assert train().folder == run.folder
+    assert contents(Path("runs")) == before
+    with pytest.raises(InputError, match=r"drift is 0\.0, not 0\.1"):
+        train(env_kwargs=SHORT | {"drift": 0.1}, out=run)
+
+
+def test_a_run_tells_what_it_was_given_and_keeps_its_untrained_agent(finished):
+    assert origin(finished.agent_file) == ("observations", finished.checkpoints / "step-000.npz")
+    assert origin(train(tune={"reward": {"regret": {}}}).agent_file).given == "hidden state"
+    informed = train("LinearDemand-v0", tune={"features": {"posterior": {}}}, env_kwargs={})
+    assert origin(informed.agent_file).given == "model"
+    assert origin(Path(shutil.copy(finished.agent_file, "copy.npz"))) == (None, None)
