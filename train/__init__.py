@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from pricing_train.sales.advice import advise
     from pricing_train.sales.fitting import fit
     from pricing_train.training.api import make_vec_env, train
+    from pricing_train.training.fast.ppo import FastPPO
 
-__all__ = ["advise", "fit", "make_vec_env", "train"]
+__all__ = ["FastPPO", "advise", "fit", "make_vec_env", "train"]
 
 _HOMES = {
+    "FastPPO": "training.fast.ppo",
     "advise": "sales.advice",
     "fit": "sales.fitting",
     "make_vec_env": "training.api",

@@ -10,15 +10,15 @@ import torch
 from pydantic import Field
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC, TD3
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
 from pricing_gym.core.errors import InputError, unknown
 from pricing_gym.core.settings import Options
 from pricing_train.training.config import Config
+from pricing_train.training.fast.ppo import FastPPO
+from pricing_train.training.quick_sb3 import QuickBuffer, QuickTanh
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "recurrent-ppo": RecurrentPPO}
 _ON_POLICY = "ppo", "recurrent-ppo"
@@ -48,39 +48,7 @@ _WIDEST, _DEEPEST = 4096, 32
 _Layers = Annotated[list[Annotated[int, Field(ge=1, le=_WIDEST)]], Field(max_length=_DEEPEST)]
 
 
-class _NumpyTanh(torch.autograd.Function):
-    @staticmethod
-    def forward(context: Any, inputs: torch.Tensor) -> torch.Tensor:
-        outputs = torch.from_numpy(np.tanh(inputs.detach().numpy()))
-        context.save_for_backward(outputs)
-        return outputs
-
-    @staticmethod
-    def backward(context: Any, *gradients: torch.Tensor) -> torch.Tensor:
-        return torch.ops.aten.tanh_backward(*gradients, *context.saved_tensors)
-
-
-class QuickTanh(torch.nn.Tanh):
-    """NumPy's tanh. On some processors torch's is ten times slower, and a third of PPO's time."""
-
-    def forward(self, input: torch.Tensor) -> torch.Tensor:
-        return _NumpyTanh.apply(input)
-
-
 ACTIVATIONS = {"tanh": QuickTanh, "relu": torch.nn.ReLU}
-
-
-class _QuickBuffer(RolloutBuffer):
-    """`take` gathers a minibatch several times faster than indexing does, and needs no copy."""
-
-    def _get_samples(self, batch_inds: np.ndarray, env: Any = None) -> RolloutBufferSamples:
-        rows = self.observations, self.actions
-        columns = self.values, self.log_probs, self.advantages, self.returns
-        gathered = [
-            *(array.take(batch_inds, axis=0) for array in rows),
-            *(array.take(batch_inds) for array in columns),
-        ]
-        return RolloutBufferSamples(*map(torch.from_numpy, gathered))
 
 
 class _Checked(Options):
@@ -155,9 +123,10 @@ def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
     # Given any optimiser keywords, SB3 drops the epsilon that it otherwise sets for PPO.
     policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5 if algo in _ON_POLICY else 1e-8}
     if algo == "ppo":
-        keywords["rollout_buffer_class"] = _QuickBuffer
+        keywords["rollout_buffer_class"] = QuickBuffer
+    learner = FastPPO if (algo, config.learner) == ("ppo", "fast") else CLASSES[algo]
     try:
-        model = CLASSES[algo](
+        model: Any = learner(
             _policy_class(algo), env, policy_kwargs=policy, seed=seed, device="cpu", **keywords
         )
     except (AssertionError, TypeError, ValueError, RuntimeError, MemoryError) as error:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pricing_train.training.vec_env import PricingVecEnv
 
 PathLike = str | os.PathLike[str]
+#: One for the actor and one for the critic.
+MAX_THREADS = 2
 
 
 class MissingExtra(InputError, ImportError):
@@ -70,6 +72,7 @@ def train(
     config: PathLike | None = None,
     tune: Mapping[str, Any] | None = None,
     progress: bool = True,
+    threads: int = 1,
 ) -> Run:
     """Train an agent, as `pricing-gym train` does, and return its run folder.
 
@@ -85,8 +88,10 @@ def train(
         config: a YAML file, in place of the task's own config.
         tune: changes to the config, such as `{"gamma": 0.9, "action.bump.height": 0.3}`.
         progress: whether to show progress on standard error.
+        threads: 2 lets PPO learn on a second core, with the same results.
     """
     job, folder = plan(task, algo, seed, steps, env_kwargs, opponents, config, tune)
+    job = job._replace(threads=whole_number("threads", threads, 1, MAX_THREADS))
     return execute(job, Run(folder if out is None else out), progress)
 
 

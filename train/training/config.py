@@ -58,6 +58,7 @@ class Config(Options):
         (), max_length=64, description="A pool to train against, in place of the task's opponent."
     )
     normalize: bool = Field(True, description="Standardise features and scale rewards as it runs.")
+    learner: Literal["fast", "sb3"] = Field("fast", description="For PPO: `FastPPO`, or SB3's own.")
     checkpoints: int = Field(10, ge=1, le=10_000)
     curve_periods: int = Field(
         50_000, ge=1, le=10**8, description="Periods played for each point of the learning curve."

@@ -43,6 +43,8 @@ class Job(NamedTuple):
     config: configs.Config
     #: On a worker that shares no disk with us: where its copy of each stored opponent is.
     copies: Mapping[str, str] = {}
+    #: Cores for `FastPPO`. They change nothing that it learns.
+    threads: int = 1
 
     def local_task(self) -> Task:
         """The task, with its opponents where this machine can find them."""
@@ -76,8 +78,8 @@ class Job(NamedTuple):
     def difference(self, record: Mapping[str, Any]) -> str | None:
         """How a stored run's job differs. A field that it is too old to hold has its default."""
         wanted = self.identity()
-        stored = {key: record.get(key) for key in wanted}
-        kinds = {"settings": type(self.task.spec().settings), "config": configs.Config}
+        stored: dict[str, Any] = {key: record.get(key) for key in wanted}
+        kinds: Any = {"settings": type(self.task.spec().settings), "config": configs.Config}
         for key, kind in kinds.items():
             if isinstance(stored[key], dict):
                 stored[key] = _defaults(kind) | stored[key]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from stable_baselines3.common.vec_env import VecNormalize
 
 from pricing_baselines.agents.agent import Agent
 from pricing_baselines.agents.assembly import Assembly, spelled_out
@@ -30,6 +29,7 @@ from pricing_train.training.algorithms import build_model, checked_hyperparamete
 from pricing_train.training.config import SELF
 from pricing_train.training.curve import draw_curve
 from pricing_train.training.export import network_of
+from pricing_train.training.quick_sb3 import QuickNormalize
 from pricing_train.training.run import FORMAT, Job, Run
 from pricing_train.training.scoring import baselines_of, returns_of
 
@@ -71,9 +71,10 @@ class Trainer:
             self._with_opponents(market), config.lanes, assembly, hyperparameters.n_steps
         )
         scaled = (
-            VecNormalize(self.env, gamma=hyperparameters.gamma) if config.normalize else self.env
+            QuickNormalize(self.env, gamma=hyperparameters.gamma) if config.normalize else self.env
         )
         self.model = build_model(job.algo, config, scaled, job.seed)
+        self.model.num_threads = job.threads
 
         episodes = max(
             config.curve_periods // self._task_env.market.horizon, _FEWEST_CURVE_EPISODES

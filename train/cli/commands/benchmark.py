@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 SECTION_HELP = (
-    "vector, single, amoeba, convex (those four by default), threads, policies, scaling, "
+    "vector, single, amoeba, convex (those four by default), threads, policies, training, scaling, "
     "startup, or all."
 )
 

@@ -36,6 +36,10 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Train on this Dask scheduler's workers.")
     ] = None,
+    threads: Annotated[
+        int,
+        typer.Option(min=1, max=2, help="2 lets PPO learn on a second core, with equal results."),
+    ] = 1,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the config in force, and train nothing.")
     ] = False,
@@ -50,7 +54,7 @@ def command(
     seeds = list(dict.fromkeys(seed or [0]))
     settings, changes = assignments(set_), assignments(tune, "--tune")
     plans = [api.plan(task, algo, one, steps, settings, opponent, config, changes) for one in seeds]
-    jobs, default = [job for job, _ in plans], plans[0][1]
+    jobs, default = [job._replace(threads=threads) for job, _ in plans], plans[0][1]
     if dry_run:
         content = {"format": FORMAT, **jobs[0].identity()["config"]}
         print(yaml.safe_dump(content, sort_keys=False), end="")

@@ -1,0 +1,248 @@
+import copy
+import gc
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import pricing_train
+from pricing_baselines.agents.assembly import Assembly
+from pricing_gym.core.registry import market_spec
+from pricing_train import FastPPO
+from pricing_train.training.agent_env import AgentEnv
+from pricing_train.training.algorithms import lean_torch
+from pricing_train.training.quick_sb3 import QuickNormalize
+from tests.train.training.jobs import ID, SHORT
+
+BOX = spaces.Box(-1, 1, (3,))
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with lean_torch():
+        yield
+
+
+class Noise(gym.Env):
+    """Episodes that end or are cut short at random."""
+
+    def __init__(self, action_space, observation_space=None):
+        self.action_space = action_space
+        self.observation_space = observation_space or spaces.Box(-3, 3, (7,))
+
+    def reset(self, seed=None, options=None):
+        super().reset(seed=seed)
+        if seed is not None:
+            self.observation_space = copy.deepcopy(self.observation_space)
+            self.observation_space.seed(seed)
+        return self.observation_space.sample(), {}
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        ends, is_cut = (self.np_random.random(2) < 0.1).tolist()
+        return self.observation_space.sample(), self.np_random.normal(), ends, is_cut, {}
+
+
+def model_of(kind, action_space=BOX, observation_space=None, **keywords):
+    env = make_vec_env(lambda: Noise(action_space, observation_space), 5)
+    keywords = {"n_steps": 30, "batch_size": 150, "n_epochs": 1, "seed": 0} | keywords
+    return kind("MlpPolicy", env, device="cpu", **keywords)
+
+
+def collect(model, callback=None):
+    _, callback = model._setup_learn(10**6, callback)
+    model.collect_rollouts(model.env, callback, model.rollout_buffer, model.n_steps)
+    return model.rollout_buffer
+
+
+def weights(model):
+    return model.policy.parameters_to_vector()
+
+
+CASES = {
+    "box": {},
+    "discrete": {"action_space": spaces.Discrete(19), "ent_coef": 0.1},
+    "multi-discrete": {"action_space": spaces.MultiDiscrete([3, 5, 2]), "ent_coef": 0.1},
+    "relu, uneven": {"policy_kwargs": {"net_arch": [50, 7], "activation_fn": torch.nn.ReLU}},
+    "unequal depths": {"policy_kwargs": {"net_arch": {"pi": [], "vf": [9, 33]}}},
+    "options": {"clip_range_vf": 0.05, "ent_coef": 0.02, "vf_coef": 2, "max_grad_norm": 100},
+    "raw advantages": {"normalize_advantage": False},
+    "epochs, a short batch": {"n_epochs": 3, "batch_size": 67},
+    "early stop": {"n_epochs": 3, "target_kl": 1e-6},
+    "float64 grid": {"observation_space": spaces.Box(-2, 2, (2, 3), np.float64)},
+}
+
+
+@pytest.mark.filterwarnings("ignore:You have specified a mini-batch")
+@pytest.mark.parametrize("case", CASES)
+def test_an_update_has_sb3_s_gradients_adam_step_and_logs(case, capsys):
+    ours, theirs = (model_of(kind, **CASES[case]) for kind in (FastPPO, PPO))
+    theirs.learn(150)  # So that Adam has a past.
+    buffer = copy.deepcopy(collect(theirs))
+    with torch.no_grad():  # So that some ratios and values are clipped.
+        for parameter in theirs.policy.parameters():
+            parameter += 0.03 * torch.randn_like(parameter)
+    collect(ours)
+    ours.set_parameters(copy.deepcopy(theirs.get_parameters()))
+    ours.rollout_buffer, ours._n_updates, before = buffer, theirs._n_updates, weights(theirs)
+    for model in ours, theirs:
+        model.set_random_seed(1)
+        model.train()
+
+    assert not capsys.readouterr().err
+    np.testing.assert_allclose(weights(ours) - before, weights(theirs) - before, 1e-3, 3e-7)
+    for mine, wanted in zip(ours.policy.parameters(), theirs.policy.parameters(), strict=True):
+        if case != "early stop":
+            torch.testing.assert_close(mine.grad, wanted.grad, rtol=1e-4, atol=1e-6)
+        state = ours.policy.optimizer.state[mine], theirs.policy.optimizer.state[wanted]
+        torch.testing.assert_close(*state, rtol=1e-4, atol=2e-7)
+    logged = theirs.logger.name_to_value
+    assert logged["train/clip_fraction"] > 0
+    assert dict(ours.logger.name_to_value) == pytest.approx(dict(logged), rel=1e-4, abs=1e-6)
+
+
+class Steps(BaseCallback):
+    def _init_callback(self):
+        self.seen = []
+
+    def _on_step(self):
+        names = "rewards", "dones", "infos", "actions", "clipped_actions", "values", "new_obs"
+        self.seen.append(copy.deepcopy({name: self.locals[name] for name in names}))
+        return len(self.seen) < 45
+
+
+@pytest.mark.parametrize("case", ["box", "discrete", "multi-discrete", "float64 grid"])
+def test_a_rollout_holds_the_torch_policy_s_values_and_log_probs(case):
+    model, steps = model_of(FastPPO, **CASES[case]), Steps()
+    model.learn(10**6, steps)
+    assert model.num_timesteps == 45 * 5, "a callback stops it"
+    steps = Steps()
+    buffer = collect(model, steps)
+    rows = torch.as_tensor(buffer.observations).flatten(0, 1)
+    actions = torch.as_tensor(np.concatenate([step["actions"] for step in steps.seen]))
+    with torch.no_grad():
+        values, log_probs, _ = model.policy.evaluate_actions(rows, actions)
+        for step, rewards in zip(steps.seen, buffer.rewards, strict=True):
+            for lane, info in enumerate(step["infos"]):
+                if info["TimeLimit.truncated"]:
+                    last = torch.as_tensor(info["terminal_observation"][None])
+                    step["rewards"][lane] += 0.99 * model.policy.predict_values(last).item()
+            np.testing.assert_allclose(rewards, step["rewards"], atol=1e-5)
+    np.testing.assert_allclose(buffer.values.ravel(), values.ravel(), atol=1e-5)
+    np.testing.assert_allclose(buffer.log_probs.ravel(), log_probs, atol=1e-5)
+    dones = np.array([step["dones"] for step in steps.seen])
+    np.testing.assert_array_equal(buffer.episode_starts[1:], dones[:-1])
+    assert len(model.ep_info_buffer) == dones.sum() > 0
+
+
+@pytest.mark.parametrize("space", [BOX, spaces.Discrete(3)])
+def test_actions_are_drawn_from_the_policy(space):
+    model = model_of(FastPPO, space, n_steps=600)
+    with torch.no_grad():
+        model.policy.action_net.weight[:] = 0
+        model.policy.action_net.bias[:] = torch.tensor([0.2, 0.3, 0.5]).log()
+    actions = collect(model).actions.reshape(3000, -1)
+    if space is BOX:
+        np.testing.assert_allclose(actions.mean(axis=0), np.log([0.2, 0.3, 0.5]), atol=0.06)
+        np.testing.assert_allclose(np.cov(actions.T), np.eye(3), atol=0.08)
+    else:
+        shares = np.bincount(actions.ravel().astype(int)) / 3000
+        np.testing.assert_allclose(shares, [0.2, 0.3, 0.5], atol=0.03)
+
+
+def test_it_learns_cartpole_as_well_as_sb3():
+    def score(kind):
+        env = make_vec_env("CartPole-v1", 16)
+        settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 8, "learning_rate": 0.002}
+        model = kind("MlpPolicy", env, gamma=0.98, gae_lambda=0.8, seed=0, **settings).learn(12_000)
+        return evaluate_policy(model, make_vec_env("CartPole-v1", 8, seed=1), 8)[0]
+
+    assert score(FastPPO) > max(0.7 * score(PPO), 150)  # A random policy lasts about 22 steps.
+
+
+def test_a_seed_repeats_on_one_core_or_two():
+    trained = []
+    for seed, threads in (0, 1), (0, 2), (1, 1):
+        model = model_of(FastPPO, seed=seed, batch_size=75)
+        model.num_threads = threads
+        trained.append(weights(model.learn(450)))
+    np.testing.assert_array_equal(trained[0], trained[1])
+    assert (trained[0] != trained[2]).mean() > 0.99
+
+
+@pytest.mark.parametrize("loader", [FastPPO, PPO])
+def test_it_saves_loads_and_goes_on_under_vec_normalize(loader):
+    env = VecNormalize(pricing_train.make_vec_env(ID, 4, **SHORT))
+    model = FastPPO("MlpPolicy", env, n_steps=16, seed=0).learn(64)
+    model.save("model.zip")
+    loaded, seen = loader.load("model.zip", env), env.reset()
+    np.testing.assert_array_equal(
+        *(one.predict(seen, deterministic=True)[0] for one in (model, loaded))
+    )
+    loaded.learn(64)
+    assert {state["step"].item() for state in loaded.policy.optimizer.state.values()} == {20}
+    assert (weights(loaded) != weights(model)).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("keywords", "named"),
+    [
+        ({"use_sde": True}, "use_sde"),
+        ({"action_space": spaces.MultiBinary(2)}, "MultiBinary actions"),
+        ({"observation_space": spaces.Discrete(4)}, "Discrete observations"),
+        ({"policy_kwargs": {"activation_fn": torch.nn.ELU}}, "ELU"),
+        ({"policy_kwargs": {"optimizer_class": torch.optim.RMSprop}}, "RMSprop"),
+        ({"policy_kwargs": {"optimizer_kwargs": {"weight_decay": 0.1}}}, "weight_decay"),
+    ],
+)
+def test_what_the_kernels_do_not_cover_takes_sb3_s_path_and_says_so_once(keywords, named, capsys):
+    ours, theirs = (weights(model_of(kind, **keywords).learn(300)) for kind in (FastPPO, PPO))
+    np.testing.assert_array_equal(ours, theirs)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert named in line
+
+
+def test_a_reward_that_is_not_finite_stops_it_and_leaves_the_weights():
+    env = DummyVecEnv([lambda: gym.wrappers.TransformReward(Noise(BOX), lambda _: np.nan)])
+    model = FastPPO("MlpPolicy", env, n_steps=64)
+    before = weights(model)
+    with pytest.raises(ValueError, match="not finite"):
+        model.learn(64)
+    np.testing.assert_array_equal(weights(model), before)
+
+
+def test_memory_does_not_grow_with_the_steps():
+    env = pricing_train.make_vec_env(ID, 32, **SHORT)
+    model = FastPPO("MlpPolicy", env, n_steps=8, batch_size=128, n_epochs=1).learn(2560)
+    held = []
+    tracemalloc.start()
+    for rollouts in 10, 200:
+        model.learn(256 * rollouts, reset_num_timesteps=False)
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert held[1] - held[0] < 50_000
+
+
+def test_quick_normalize_equals_vec_normalize():
+    def steps(kind):
+        market = market_spec(ID, SHORT)
+        parts = {"observation": {}}, {"absolute": {}}, {"profit": {}}
+        env = kind(AgentEnv(market, 6, Assembly(market.build(), [0, 0], *parts), 4), gamma=0.9)
+        env.seed(0)
+        env.reset()
+        for actions in np.random.default_rng(0).uniform(-1, 0, (30, 6, 2)):
+            inputs, rewards, dones, infos = env.step(actions)
+            cut = [info["terminal_observation"] for info in infos if info]
+            yield np.concatenate([*inputs, rewards, dones, *cut])
+
+    for ours, theirs in zip(steps(QuickNormalize), steps(VecNormalize), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-5)

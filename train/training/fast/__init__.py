@@ -1,0 +1,1 @@
+"""`FastPPO`: SB3's PPO, collecting and learning in compiled kernels."""

@@ -1,0 +1,120 @@
+"""A torch policy's parameters and Adam's state, laid out for the kernels.
+
+The torch model stays the owner: `read` before a rollout or an update, and `write` after an update.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+
+from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.packed import Packed, pack
+from pricing_train.training.fast.layers import TILE, Layers
+from pricing_train.training.fast.vectors import ROWS, WIDTH
+
+#: The rows of `Mirror.table`.
+VALUES, GRADIENT, MEAN, SQUARE = range(4)
+_MOMENTS = {"exp_avg": MEAN, "exp_avg_sq": SQUARE}
+_ALIGNMENT = 64
+
+
+def aligned_zeros(*shape: int) -> Floats32:
+    """A vector that straddles two cache lines takes twice as long to load."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _ALIGNMENT, np.float32)
+    skip = -spare.ctypes.data % _ALIGNMENT // spare.itemsize
+    return spare[skip : skip + size].reshape(shape)
+
+
+def _padded(size: int, multiple: int) -> int:
+    return -(-size // multiple) * multiple
+
+
+def networks_of(policy: Any) -> tuple[list[Any], list[Any]]:
+    """The actor's modules and the critic's, in order."""
+    hidden = policy.mlp_extractor
+    return [*hidden.policy_net, policy.action_net], [*hidden.value_net, policy.value_net]
+
+
+class Mirror:
+    """Padding holds zeros, which get no gradient and so stay zeros.
+
+    Attributes:
+        table: `(4, parameters)` every parameter's value, gradient and two moments.
+        actor, critic: packed `Layers`, whose weights and gradients are views of the table.
+        choices: the number of choices of each discrete action entry; empty for a Box.
+        steps: Adam's count of its steps.
+    """
+
+    def __init__(self, policy: Any) -> None:
+        self._optimizer = policy.optimizer
+        self.parameters = list(policy.parameters())
+        room = sum(math.prod(_padded(n, WIDTH) for n in one.shape) for one in self.parameters)
+        self.table, self._used = aligned_zeros(4, room), 0
+        self._views: list[tuple[torch.Tensor, Floats32]] = []
+        self.actor, self.critic = map(self._lay_out, networks_of(policy))
+        space = policy.action_space
+        if isinstance(space, spaces.Box):
+            self.choices, size = np.zeros(0, np.int64), policy.log_std.numel()
+            log_std = self._take(1, _padded(size, WIDTH))[:, 0, :size]
+            self._views.append((policy.log_std, log_std))
+        else:
+            counts = space.n if isinstance(space, spaces.Discrete) else space.nvec
+            self.choices, log_std = np.array(counts, np.int64).ravel(), np.zeros((4, 0), np.float32)
+        self.log_std, self.log_std_gradient = log_std[VALUES], log_std[GRADIENT]
+        self.steps = 0
+
+    def blank_inputs(self, rows: int) -> Floats32:
+        """Room for this many observations, padded as the kernels need."""
+        return aligned_zeros(_padded(rows, ROWS), len(Layers(*self.actor).weights[0]))
+
+    def mirrors(self, policy: Any) -> bool:
+        same = list(map(id, policy.parameters())) == list(map(id, self.parameters))
+        return same and policy.optimizer is self._optimizer
+
+    def read(self) -> None:
+        for parameter, view in self._views:
+            state = self._optimizer.state.get(parameter)
+            view[VALUES] = parameter.detach().numpy()
+            for name, row in _MOMENTS.items():
+                view[row] = state[name].numpy() if state else 0.0
+            self.steps = int(state["step"]) if state else 0
+
+    def write(self) -> None:
+        for parameter, view in self._views:
+            parameter.detach().numpy()[...] = view[VALUES]
+            parameter.grad = torch.from_numpy(view[GRADIENT].copy())
+            self._optimizer.state[parameter] = {
+                "step": torch.tensor(float(self.steps)),
+                **{name: torch.from_numpy(view[row].copy()) for name, row in _MOMENTS.items()},
+            }
+
+    def _take(self, rows: int, columns: int) -> Floats32:
+        first, self._used = self._used, self._used + rows * columns
+        return self.table[:, first : self._used].reshape(4, rows, columns)
+
+    def _lay_out(self, modules: list[Any]) -> Packed:
+        linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
+        weights, biases, gradients, bias_gradients, transposed, outputs, errors = zip(
+            *self._matrices(linear), strict=True
+        )
+        zeros = aligned_zeros(1, max(matrix.shape[1] for matrix in outputs))
+        relu = any(isinstance(module, torch.nn.ReLU) for module in modules)
+        parameters = weights, biases, gradients, bias_gradients
+        return pack(Layers(*parameters, transposed, outputs, errors, zeros, relu))
+
+    def _matrices(self, linear: list[torch.nn.Linear]) -> Iterator[tuple[Floats32, ...]]:
+        inputs = _padded(linear[0].in_features, ROWS)
+        for layer in linear:
+            sources, units = layer.in_features, layer.out_features
+            width = _padded(units, WIDTH)
+            weight, bias = self._take(inputs, width), self._take(1, width)
+            self._views.append((layer.weight, weight[:, :sources, :units].swapaxes(1, 2)))
+            self._views.append((layer.bias, bias[:, 0, :units]))
+            scratch = [aligned_zeros(*shape) for shape in [(units, inputs), *[(TILE, width)] * 2]]
+            yield weight[VALUES], bias[VALUES], weight[GRADIENT], bias[GRADIENT], *scratch
+            inputs = width
