@@ -2,9 +2,11 @@
 
 Returns are `(episodes,)`, or `(training seeds, episodes)` for an agent. Its first row is the agent
 that is reported, and the other rows only widen the interval. Episode `i` must be the same market
-in everything that is compared.
+in everything that is compared. `coverage` measures how often the intervals hold the truth.
 """
 
+import functools
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -26,22 +28,39 @@ class Resampled(NamedTuple):
     """A statistic of the episodes played, and of each bootstrap draw from them."""
 
     value: float
-    draws: Floats
+    draws: Floats  #: of the agent that is reported
+    draws_over_seeds: Floats  #: of the mean over training seeds, with its own uncertainty
+    episodes: int
 
     def minus(self, other: "Resampled") -> "Resampled":
-        return Resampled(self.value - other.value, self.draws - other.draws)
+        draws = self.draws - other.draws, self.draws_over_seeds - other.draws_over_seeds
+        return Resampled(self.value - other.value, *draws, self.episodes)
 
     def over(self, other: "Resampled") -> "Resampled":
-        draws = np.maximum(other.draws, _ROUNDING * other.value)
-        return Resampled(self.value / other.value, self.draws / draws)
+        unit = np.maximum(other.draws, _ROUNDING * other.value)
+        draws = self.draws / unit, self.draws_over_seeds / unit
+        return Resampled(self.value / other.value, *draws, self.episodes)
 
     def estimate(self) -> Estimate:
-        low, high = np.quantile(self.draws, [_TAIL, 1 - _TAIL]).tolist()
-        return Estimate(self.value, min(low, self.value), max(high, self.value))
+        """The interval spans those of both kinds of draws, so no further seed can narrow it."""
+        ends = np.quantile([self.draws, self.draws_over_seeds], [_TAIL, 1 - _TAIL], axis=1)
+        reach = _stretch(self.episodes) * (ends - self.value)
+        below, above = min(reach.min(), 0.0), max(reach.max(), 0.0)
+        return Estimate(self.value, float(self.value + below), float(self.value + above))
+
+
+@functools.cache
+def _stretch(episodes: int) -> float:
+    """A percentile interval of few episodes is short of Student's by this factor."""
+    from scipy.special import ndtri, stdtrit
+
+    if episodes < 2:
+        return 1.0
+    return math.sqrt(episodes / (episodes - 1)) * stdtrit(episodes - 1, _TAIL) / ndtri(_TAIL)
 
 
 def resampled_means(returns: Mapping[str, ArrayLike]) -> dict[str, Resampled]:
-    """Each entry's mean. All share one draw of episodes; each draws its own training seeds."""
+    """Each entry's mean. All share one draw of episodes; each has its own training seeds."""
     tables = {name: np.atleast_2d(np.asarray(one, float)) for name, one in returns.items()}
     (episodes,) = {table.shape[1] for table in tables.values()}
     by_seed = {name: np.empty((DRAWS, len(table))) for name, table in tables.items()}
@@ -49,23 +68,46 @@ def resampled_means(returns: Mapping[str, ArrayLike]) -> dict[str, Resampled]:
     chunk = max(1, _PICKS_AT_ONCE // episodes)
     for first in range(0, DRAWS, chunk):
         picks = generator.integers(episodes, size=(min(chunk, DRAWS - first), episodes))
-        weights = np.array([np.bincount(row, minlength=episodes) for row in picks]) / episodes
+        picks += episodes * np.arange(len(picks))[:, None]
+        weights = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape) / episodes
         for name, table in tables.items():
             by_seed[name][first : first + chunk] = np.einsum("de,se->ds", weights, table)
+    return {
+        name: Resampled(
+            float(table[0].mean()),
+            by_seed[name][:, 0],
+            by_seed[name].mean(axis=1) + _seed_errors(name, table.mean(axis=1)),
+            episodes,
+        )
+        for name, table in tables.items()
+    }
 
-    means = {}
-    for name, table in tables.items():
-        own = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
-        seeds = own.integers(len(table), size=by_seed[name].shape)
-        draws = np.take_along_axis(by_seed[name], seeds, axis=1).mean(axis=1)
-        means[name] = Resampled(float(table[0].mean()), draws)
-    return means
+
+def _seed_errors(name: str, means: Floats) -> Floats:
+    """How far the mean of a few seeds may be from that of all, by Student's t.
+
+    Resampling three seeds could never reach beyond them, and would cover three times in four.
+    """
+    if means.size == 1:
+        return np.zeros(DRAWS)
+    own = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+    error = means.std(ddof=1) / math.sqrt(means.size)
+    return error * own.permutation(_student_quantiles(means.size - 1, DRAWS))
+
+
+@functools.cache
+def _student_quantiles(freedom: int, count: int) -> Floats:
+    """Evenly spaced in probability. Random draws would get so heavy a tail wrong."""
+    from scipy.special import stdtrit
+
+    return stdtrit(freedom, np.arange(1, count + 1) / (count + 1))
 
 
 def headroom(best_fixed: Resampled, ceiling: Resampled) -> Resampled | None:
-    """The score's unit, or None if the episodes cannot tell it from zero."""
+    """The score's unit, or None if too many draws have none to divide by."""
     gap = ceiling.minus(best_fixed)
-    return gap if gap.estimate().low > _ROUNDING * abs(ceiling.value) else None
+    lowest = min(np.quantile(gap.draws, _TAIL), gap.value)
+    return gap if lowest > _ROUNDING * abs(ceiling.value) else None
 
 
 def score(returns: ArrayLike, best_fixed: ArrayLike, ceilings: ArrayLike) -> Estimate | None:
@@ -81,9 +123,16 @@ def difference(returns: ArrayLike, others: ArrayLike) -> Estimate:
     return means["policy"].minus(means["other"]).estimate()
 
 
-def interquartile_mean(scores: Sequence[Resampled]) -> Estimate:
+def interquartile(scores: Sequence[Resampled]) -> Resampled:
     """The mean over tasks, less the best and the worst quarter of them (rounded down)."""
-    table = np.sort([[one.value, *one.draws] for one in scores], axis=0)
     cut = len(scores) // 4
-    means = table[cut : len(scores) - cut].mean(axis=0)
-    return Resampled(float(means[0]), means[1:]).estimate()
+    values, draws, draws_over_seeds, episodes = zip(*scores, strict=True)
+    value, *means = (
+        np.sort(table, axis=0)[cut : len(scores) - cut].mean(axis=0)
+        for table in (values, draws, draws_over_seeds)
+    )
+    return Resampled(float(value), means[0], means[1], min(episodes))
+
+
+def interquartile_mean(scores: Sequence[Resampled]) -> Estimate:
+    return interquartile(scores).estimate()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pricing_train.leaderboard import coverage
 from pricing_train.leaderboard import score as scoring
 from pricing_train.leaderboard.score import difference, interquartile_mean, resampled_means, score
 
@@ -24,10 +25,20 @@ def test_the_score_and_its_interval_agree_with_scipys_paired_bootstrap():
     assert found[1:] == pytest.approx(tuple(reference.confidence_interval), abs=0.01)
 
 
-def test_the_interval_covers_the_true_score_about_95_times_in_100(monkeypatch):
+@pytest.mark.parametrize("case", coverage.CASES)
+def test_intervals_cover_the_true_score(case, monkeypatch):
+    """The command makes more trials, of more draws and episodes."""
     monkeypatch.setattr(scoring, "DRAWS", 400)
-    found = [score(*markets(seed, 100)) for seed in range(300)]
-    assert 0.90 < np.mean([one.low < 0.5 < one.high for one in found]) < 0.98
+    case = coverage.CASES[case]
+    case = case._replace(episodes=min(case.episodes, 200 if case.skewed else 30))
+    share = coverage.coverage(case, 800 // case.tasks)
+    assert share >= coverage.LEAST_COVERAGE
+    assert share < 0.98 or case.seeds > 1 or case.tasks > 1
+
+
+def test_the_simulation_finds_out_an_interval_that_ignores_training_seeds(monkeypatch):
+    monkeypatch.setattr(scoring, "_seed_errors", lambda name, means: 0.0)
+    assert coverage.coverage(coverage.CASES["three seeds"], 20) < 0.5
 
 
 def test_the_ends_of_the_scale_are_exact_and_it_is_not_clipped():
@@ -59,11 +70,25 @@ def test_other_training_seeds_widen_the_interval_and_leave_the_value():
     assert seeds.low < 0 < alone.low < alone.high < seeds.high
 
 
+def test_no_further_seed_narrows_an_interval():
+    for seed in range(20):
+        returns, zero = np.random.default_rng(seed).normal(size=(3, 40)), np.zeros(40)
+        alone, seeds = difference(returns[0], zero), difference(returns, zero)
+        assert seeds.low <= alone.low < alone.high <= seeds.high
+
+
+def test_where_only_seeds_vary_the_interval_is_students():
+    means = np.array([1.0, 0.0, 5.0])
+    expected = stats.ttest_1samp(means, 0).confidence_interval()
+    found = difference(np.tile(means[:, None], 1000), np.zeros(1000))
+    assert found[1:] == pytest.approx(tuple(expected), rel=0.02)
+
+
 def test_an_interval_does_not_depend_on_who_else_plays():
     one, other, _ = markets(5)
     alone = resampled_means({"a": [one, other]})["a"]
     together = resampled_means({"b": [other, one, one], "a": [one, other]})["a"]
-    assert np.array_equal(alone.draws, together.draws)
+    assert alone.estimate() == together.estimate()
 
 
 @pytest.mark.parametrize("tasks", [2, 5, 16])
@@ -72,5 +97,7 @@ def test_the_interquartile_mean_is_scipys_trimmed_mean(tasks):
     table = table + np.random.default_rng(0).normal(size=(tasks, 50))
     means = list(resampled_means({str(n): row for n, row in enumerate(table)}).values())
     draws = stats.trim_mean([mean.draws for mean in means], 0.25)
-    expected = stats.trim_mean(table.mean(axis=1), 0.25), *np.quantile(draws, [0.025, 0.975])
-    assert interquartile_mean(means) == pytest.approx(expected)
+    value = stats.trim_mean(table.mean(axis=1), 0.25)
+    stretch = np.sqrt(50 / 49) * stats.t.ppf(0.975, 49) / stats.norm.ppf(0.975)
+    ends = value + stretch * (np.quantile(draws, [0.025, 0.975]) - value)
+    assert interquartile_mean(means) == pytest.approx((value, *ends))
