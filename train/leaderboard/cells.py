@@ -13,20 +13,18 @@ import numpy as np
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.base_env import PolicyEnv
-from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import MarketSpec, market_spec
 from pricing_gym.play import rollout
 from pricing_gym.play.policies import as_policy
 from pricing_gym.play.simulation import Simulation
 from pricing_train.leaderboard.curves import Curves
 from pricing_train.leaderboard.entrants import Player
-from pricing_train.leaderboard.sources import digest, suite_digest
+from pricing_train.leaderboard.sources import check_suite, digest
 from pricing_train.tasks import Task
 
 Json = dict[str, Any]
 
 MOST_DUEL_EPISODES = 200
-OTHER_VERSIONS = "a worker has other versions of Pricing Gym, NumPy, Numba or SciPy than we have"
 
 
 @dataclass
@@ -66,8 +64,7 @@ class Cell(ABC):
 
 
 def play_cell(cell: Cell) -> Json:
-    if cell.stage.suite not in (None, suite_digest()):
-        raise InputError(OTHER_VERSIONS)
+    check_suite(cell.stage.suite)
     with cell.stage.opened() as spec:
         return cell.play(spec, seeds.LEADERBOARD_SEEDS[: cell.stage.task.episodes])
 

@@ -10,9 +10,9 @@ from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.storage import read_json, write_json
 from pricing_train.cluster import Failure, run_jobs
-from pricing_train.leaderboard.cells import OTHER_VERSIONS, Json, play_cell
+from pricing_train.leaderboard.cells import Json, play_cell
 from pricing_train.leaderboard.plan import Contest
-from pricing_train.leaderboard.sources import digest
+from pricing_train.leaderboard.sources import OTHER_VERSIONS, digest
 
 FORMAT = 1
 CELLS = "cells"

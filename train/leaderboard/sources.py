@@ -7,8 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pricing_train.parcels import pack
+from pricing_gym.core.errors import InputError
+from pricing_train.parcels import Parcel, pack
 from pricing_train.user_code import DATA_SUFFIXES, SUITE, home_of, own_source
+
+OTHER_VERSIONS = "a worker has other versions of Pricing Gym, NumPy, Numba or SciPy than we have"
+_PLAYING = "cells.py", "curves.py", "entrants.py"
 
 
 def digest(*parts: Any) -> str:
@@ -21,10 +25,16 @@ def digest(*parts: Any) -> str:
 def suite_digest() -> str:
     """Changes with any code of ours that plays: markets, baselines and the leaderboard's loop."""
     here = Path(__file__).parent
-    playing = [(here / name).read_bytes() for name in ("cells.py", "curves.py", "entrants.py")]
+    playing = _text(here, [here / name for name in _PLAYING])
     packages = [home_of(name) for name in ("pricing_gym", "pricing_baselines")]
-    code = [pack(package, _code_in(package)) for package in packages]
+    code = [_text(package, _code_in(package)) for package in packages]
     return digest(playing, code, version("numpy"), version("numba"), version("scipy"))
+
+
+def check_suite(theirs: str | None) -> None:
+    """On a worker: refuse a job whose sender has another `suite_digest`."""
+    if theirs not in (None, suite_digest()):
+        raise InputError(OTHER_VERSIONS)
 
 
 def module_digest(module: str) -> str:
@@ -41,3 +51,8 @@ def module_digest(module: str) -> str:
 
 def _code_in(package: Path) -> list[Path]:
     return list(package.rglob("*.py"))
+
+
+def _text(folder: Path, files: list[Path]) -> Parcel:
+    """Git may give a clone on Windows other line endings."""
+    return {name: text.replace(b"\r\n", b"\n") for name, text in pack(folder, files).items()}

@@ -70,15 +70,22 @@ def test_a_run_with_a_failure_is_not_published(small, leaderboard):
 
 def test_the_published_results_are_of_the_frozen_tasks_and_the_manual_shows_them():
     results = json.loads(published.FILE.read_text())
-    assert sorted(task["task"] for task in results["tasks"]) == tasks.frozen_task_names()
-    for task in results["tasks"]:
+    for task in results["tasks"]:  # A task, policy or setting may be newer than they are.
+        assert task["task"] in tasks.frozen_task_names()
         frozen = tasks.load_task(task["task"])
         assert task["episodes"] == frozen.episodes
-        assert published.policies_in([task]) == list_policies(frozen.env_id, **frozen.settings)
-        assert task["settings"] == frozen.spec().settings.model_dump(mode="json")
+        assert set(published.policies_in([task])) <= set(
+            list_policies(frozen.env_id, **frozen.settings)
+        )
+        assert task["settings"].items() <= frozen.spec().settings.model_dump(mode="json").items()
     page = Path(__file__).parents[3] / "docs" / "results.md"
     assert page.read_text(encoding="utf-8") == tables.markdown(results)
 
 
 def test_two_published_tasks_replay(played):
-    assert main(["leaderboard", "--verify", "--task=FiniteDuopoly-v0", "--task=Screening-v0"]) == 0
+    names = ["FiniteDuopoly-v0", "Screening-v0"]
+    rows = [row for task in published.selection(names, []) for row in task["rows"]]
+    # An agent whose origin is not on record was published before the agents that ship now.
+    policies = {row["policy"] for row in rows if row["kind"] != "agent" or row.get("given")}
+    flags = [*(f"--task={name}" for name in names), *(f"--policy={name}" for name in policies)]
+    assert main(["leaderboard", "--verify", *flags]) == 0
