@@ -1,4 +1,4 @@
-"""`pricing-gym reproduce finite`: Tables 3-9, their price graphs, and the paper's claims."""
+"""`pricing-gym reproduce finite`: the paper's Tables 3-9, graphs, claims and closing question."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pricing_baselines.finite import loyalty
 from pricing_baselines.finite.trials import Trial, compare, paper_trials, winners_matched
 from pricing_baselines.report import Report
 from pricing_gym import evaluate
@@ -72,6 +73,9 @@ def reproduce(report: Report, *, full: bool) -> None:
     shares = _comparison_shares(episodes)
     report.table("comparison-share", "Both sellers' revenue by comparison share", shares, digits=0)
     report.table("bound", "Per cent of the clairvoyant bound", _shares_of_bound(episodes), digits=1)
+    loyal = loyalty.outcomes(episodes)
+    report.table("loyal", "A seller with a loyal group (our experiment)", loyal, digits=0)
+    report.figure("loyal", loyalty.graph(loyal))
     report.table("summary", "Revenue against the paper's", pd.DataFrame(summary), digits=1)
 
 
@@ -114,8 +118,8 @@ def _price_graphs(table: int, changes: dict[str, Any]) -> Figure:
     trials = [trial for trial, _ in paper_trials(table, **changes)]
     columns = min(len(trials), len(PAPER_CURVES))
     rows = len(trials) // columns
-    figure = plotting.new_figure(13, 1.6 + 2.5 * rows)
-    figure.suptitle(_name_and_title(table, changes)[1])
+    figure = plotting.new_figure(10, 1.3 + 1.8 * rows)
+    figure.suptitle(f"Our replay of {_name_and_title(table, changes)[1]}")
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     legend: dict[str, Any] = {}
     for axes, trial in zip(grid.flat, trials, strict=True):

@@ -6,7 +6,7 @@ import pytest
 from rich.console import Console
 
 import pricing_gym
-from pricing_baselines.finite import reproduce
+from pricing_baselines.finite import loyalty, reproduce
 from pricing_baselines.finite.trials import Trial, compare, winners_matched
 from pricing_baselines.report import Report
 
@@ -52,6 +52,18 @@ def test_a_price_line_stops_when_its_seller_sells_out():
     np.testing.assert_array_equal(prices[:, 0], [200] * 34 + [np.nan] * 66)
 
 
+def test_only_the_goal_directed_seller_makes_use_of_a_loyal_group():
+    table = loyalty.outcomes(30, (0.1, 0.6)).set_index(["seller", "loyal %"]).sort_index()
+    alone = table.loc[loyalty.LOYAL_ONLY]
+    assert alone.revenue[10] == 200 * 180  # All 200 buy at their least reservation price.
+    pacer, follower = (table.loc[name] for name in loyalty.ADAPTIVE)
+    assert (pacer.price[10] < 150).all()
+    assert (pacer.revenue[10] > 2 * alone.revenue[10]).all()
+    assert (pacer.revenue[60] > 0.98 * alone.revenue[60]).all()
+    assert (follower.price[60] > 1.2 * alone.price[60]).all()
+    assert (follower.revenue[60] < 0.5 * alone.revenue[60]).all()
+
+
 def test_the_report_holds_tables_and_graphs(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "EPISODES", 4)
     monkeypatch.setattr(reproduce, "GRAPHED", [(9, {})])
@@ -61,3 +73,4 @@ def test_the_report_holds_tables_and_graphs(tmp_path, monkeypatch):
     sellers = pd.read_csv(tmp_path / "table-9.csv").seller.tolist()
     assert sellers == ["GD* v DF", "DF v GD*", "GD v DF*", "DF* v GD"]
     assert (tmp_path / "table-9-prices.png").stat().st_size > 10_000
+    assert (tmp_path / "loyal.png").stat().st_size > 10_000
