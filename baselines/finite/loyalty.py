@@ -38,7 +38,9 @@ def _trials(share: float) -> dict[tuple[str, str], Trial]:
     loyal = {"loyal_to": 0, "preferred_seller": 0}
     segments = [loyal | {"share": share}, {"share": 1 - share}] if share else []
     settings: dict[str, Any] = {"curve": "flat", "segments": segments}
-    trials = {(one, rival): Trial((one, rival), settings) for one, rival in product(ADAPTIVE, ADAPTIVE)}
+    trials = {
+        (one, rival): Trial((one, rival), settings) for one, rival in product(ADAPTIVE, ADAPTIVE)
+    }
     if share:
         alone = {"buyers": round(share * market.buyers), "lifetime": market.lifetime}
         alone_settings = settings | alone | {"segments": [loyal | {"share": 1}]}

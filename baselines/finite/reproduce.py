@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -48,6 +49,7 @@ MIRROR_COLOUR = plotting.COLOURS[2]  # No graph holds both a mirror match and a 
 COMPARISON_SHARES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 
 
+@matplotlib.rc_context({"savefig.dpi": 90})  # Small enough for the manual to show them.
 def reproduce(report: Report, *, full: bool) -> None:
     episodes = FULL_EPISODES if full else EPISODES
     report.remark(
@@ -142,7 +144,7 @@ def _price_graphs(table: int, changes: dict[str, Any]) -> Figure:
 
 
 def _comparison_shares(episodes: int) -> pd.DataFrame:
-    """Table 8's line-ups over all four curves. The paper says that each row is a straight line."""
+    """Table 8's line-ups over all four curves. The paper finds each row linear."""
     rows = []
     for strategies in dict.fromkeys(trial.strategies for trial, _ in paper_trials(8)):
         row: dict[str, Any] = {"sellers": " v ".join(_sellers(strategies, None))}

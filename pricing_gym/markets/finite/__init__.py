@@ -48,9 +48,9 @@ which `pricing-gym reproduce finite` sets beside ours.
 | Daily spread | "Normal distribution" | Uniform, which fits Table 4 far better |
 | A waiting buyer's valuation | Unstated | Redrawn daily |
 | Arrivals and order of service | Unstated | Uniformly random |
-| Equation 1 | One day index | The goal counts days from 1, and the scale from 0 |
-| Equation 2 | No values for α and β | α = 7 and β = 0.03 |
-| A follower that sells nothing | Unstated | Lowers its price |
+| `goal-directed` (Equation 1) | Our copy reads day i in goal and scale | Day i − 1 in the scale |
+| `derivative-following` (Equation 2) | No values for α and β | α = 7 and β = 0.03 |
+| `derivative-following` after no sale | Unstated | Lowers its price |
 | Rounding | Unstated | Both strategies' changes are truncated to whole dollars |
 
 The experiments never use the following inputs, so their definitions are ours.
@@ -97,15 +97,20 @@ highest reservation price for any seller. A seller sees only its total sales.
 
 | Frozen task | Buyers |
 | --- | --- |
-| `FiniteDuopoly-v0-loyal` | Each seller has 25%, loyal and paying 20% more. The rest compare. |
+| `FiniteDuopoly-v0-loyal` | 25% are loyal to each seller, and pay it 20% more. 50% compare. |
 | `FiniteMonopoly-v0-strategic` | 75% are strategic. |
+
+![`dynamic-programming` on `FiniteDuopoly-v0-loyal`](finite-loyal.png)
+
+![`goal-directed` on `FiniteMonopoly-v0-strategic`](finite-strategic.png)
 
 ## Baselines
 
 Each of the paper's strategies starts at p₀, which is `initial_price` or its own option `price`.
 
 - `fixed-price` stays there.
-- `goal-directed` paces its sales. After day t, with the goal `E = (t + 1) · goods / D`, it posts
+- `goal-directed` paces its sales, raising its price when it is ahead and cutting it when behind.
+  After day t it aims to have sold `E = (t + 1) · goods / D`, and posts
   `p₀ + trunc(p₀ · (sold − E) / E · D / (2 (D − t)))`.
 - `derivative-following` moves its price p by `floor(p · (β + (D − t) / ((D + t) α)))`, with the
   options `alpha` and `beta`. It starts upward, goes down after a day without a sale, and otherwise
@@ -127,23 +132,31 @@ rival = pricing_gym.make_policy("goal-directed", gym.make("FiniteDuopoly-v0"), p
 env = gym.make("FiniteDuopoly-v0", opponent=[rival, "derivative-following"])
 ```
 
-## The oracle and the ceiling
+## The oracle
 
-`oracle` knows the curve but not the draws, and follows a dynamic programme on day and stock. The
-programme is an approximation in three ways: it takes the days' arrivals as independent, it treats
-waiting buyers as if today's price had held since they arrived, and where `variance` is over 200 it
-tries evenly spaced prices instead of every dollar. It takes strategic buyers to wait whenever the
-curve is falling, and does not see that its own price cuts make them wait.
+`oracle` knows the curve but not the random draws, and takes its price from a dynamic programme on
+day and stock. The programme simplifies the market in four ways:
 
-The ceiling is an **upper bound on mean revenue**, and a lucky episode can pass it. It is what a
-monopolist would earn who saw all of the season's valuations in advance, averaged over seeded
-seasons of its own, so it has a small sampling error and is the same for every episode of a curve.
-It allows for preferences, segments and auctions. For one seller and `lifetime=1` it is that
-clairvoyant's exact optimum. Otherwise the clairvoyant may also turn buyers away, and sell to them
-again on later days, and nobody waits for a lower price.
+- It takes the numbers who arrive on different days as independent.
+- It estimates how many earlier arrivals are still there as if it had always been as cheap,
+  relative to the curve, as it is today.
+- It expects strategic buyers to wait whenever the curve is falling, whatever its own prices do.
+- Where a group's reservation prices span more than $400, it tries 401 evenly spaced prices.
 
-Both are solved on first use and cached. They need `days × goods` of at most 20 million, and
-`days × goods × daily_cap` of at most 2 billion. Larger markets still play.
+## The ceiling
+
+The ceiling is an **upper bound on mean revenue**, and a lucky episode can pass it. It is the
+revenue of a *clairvoyant*: a monopolist who sees all of the season's valuations in advance, with
+any preferences, segments and auctions. We average it over seasons with fixed seeds, so it has a
+small sampling error and is the same for every episode of a curve.
+
+With one seller and `lifetime=1`, the clairvoyant's optimum is exact. Otherwise we compute an easier
+problem that can only pay more: the clairvoyant may turn buyers away, a buyer may buy again on a
+later day, and nobody waits for a lower price.
+
+The oracle and the ceiling are solved on first use and cached. Like `dynamic-programming`, they need
+`days × goods` of at most 20 million, and `days × goods × daily_cap` of at most 2 billion. Larger
+markets still play.
 """
 
 from pricing_gym.core.registry import register

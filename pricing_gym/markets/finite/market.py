@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 class FiniteMonopoly(Market[FiniteSettings]):
     """One seller clears a fixed stock by a deadline, while valuations follow a hidden curve.
 
-    - **Action:** today's price. `encode` takes `(price,)`. The box covers whole dollars evenly,
-      from $1 to a price that nobody pays: $399 by default, which puts action 0 at $200.
+    - **Action:** today's price. `encode` takes `(price,)`. Actions from -1 to 1 cover whole
+      dollars, from $1 to a price that nobody pays: $399 by default, which puts action 0 at $200.
     - **Observation:** `price`, `profit` and `sales` (a share of the daily cap) for each of the
       last `history` days, then `stock` (a share of `goods`) and `time_left`.
-    - **Reward:** the day's revenue over `reward_scale`, which is what an even pace earns in a day
-      at the middle of the valuation curve: $2,000 by default. `info["profit"]` is in dollars.
+    - **Reward:** the day's revenue over `reward_scale`, which is a day's even share of the stock
+      at the curve's middle price: 10 goods at $200 by default. `info["profit"]` is in dollars.
     - **Ending:** `terminated` after the last day, also for a seller who sold out before it.
       Unsold goods are worth nothing.
     - **`hidden()`:** `curve`, the name of the episode's valuation curve.
@@ -166,9 +166,9 @@ class FiniteDuopoly(FiniteMonopoly):
     every seller to the caller instead. Action, reward, ending and `hidden()` are the monopoly's.
 
     - **Observation:** the monopoly's, of the seller's own prices, sales and stock. With
-      `observe_rivals=True` each past day adds `rival_1_price`, `rival_2_price` and so on, as
-      actions. Rival k is the seller k places further on, counting round. One that had no stock
-      shows the top price.
+      `observe_rivals=True` each past day adds `rival_1_price`, `rival_2_price` and so on, on
+      the action's scale. Seller s sees seller `(s + k) % sellers` as rival k. A rival that had no
+      stock shows the highest price.
     - **Ceiling:** the bound of a monopolist with the learner's stock, which is loose where rivals
       compete hard. There is no `oracle`.
     """

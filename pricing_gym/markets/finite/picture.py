@@ -1,5 +1,6 @@
 """A season as the paper graphs it, with the stock and the revenue beside it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.figure import Figure
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.plotting import COLOURS, GREY
 from pricing_gym.markets.finite import bound
+from pricing_gym.markets.finite.settings import Group
 from pricing_gym.markets.finite.valuations import CURVES
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ def draw(figure: Figure, market: "FiniteMonopoly", trace: "Trace") -> None:
     revenue = _running_total(trace.profit)
 
     draw_valuations(prices, market.means[curve], settings.variance)
+    _draw_segments(prices, market.means[curve], settings.groups)
     for seller in range(market.sellers):
         colour = SELLER_COLOURS[seller % len(SELLER_COLOURS)]
         label = f"seller {seller}" if seller < len(SELLER_COLOURS) else None
@@ -46,7 +49,7 @@ def draw(figure: Figure, market: "FiniteMonopoly", trace: "Trace") -> None:
     revenues.yaxis.set_major_formatter(DOLLARS)
     for axes in prices, stocks, revenues:
         axes.set(xlabel="day", xlim=(0, settings.days))
-    figure.legend(loc="outside lower center", ncols=7)
+    figure.legend(loc="outside lower center", ncols=8)
 
 
 def draw_valuations(axes: Axes, means: Ints, variance: int) -> None:
@@ -56,6 +59,14 @@ def draw_valuations(axes: Axes, means: Ints, variance: int) -> None:
         axes.fill_between(days, low, high, color=GREY, alpha=0.15, linewidth=0, label="valuations")
     axes.plot(days, means, color="black", label="mean valuation")
     axes.yaxis.set_major_formatter(DOLLARS)
+
+
+def _draw_segments(axes: Axes, means: Ints, groups: Sequence[Group]) -> None:
+    """The mean reservation price, for its favourite seller, of each group off the curve."""
+    unlike = {(group.shift, max(group.premiums)) for group in groups} - {(0.0, 1.0)}
+    for index, (shift, premium) in enumerate(sorted(unlike)):
+        label = None if index else "with shift or preference"
+        axes.plot((means + shift) * premium, "-.", color="black", linewidth=0.9, label=label)
 
 
 def draw_prices(axes: Axes, prices: Floats, colour: str, label: str | None) -> None:
