@@ -2,6 +2,7 @@
 
 import inspect
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.image import imsave
 import pricing_gym
 from pricing_gym.core.registry import built_in_ids, market_class
 from pricing_gym.markets import bundles, demand, finite, logit, news, screening
+from pricing_train.tasks import load_task
 
 FOLDER = Path(__file__).parent / "markets"
 NOTICE = "<!-- Generated from the market's docstrings by `make docs`. Edit those. -->"
@@ -25,6 +27,12 @@ PAGES = {
 }
 #: Ids with a picture of their own, and the policy that plays in it.
 OWN_PICTURES = {"BundleDuopoly-v0": "amoeba"}
+
+#: Pictures of frozen tasks that a docstring shows: each file's task, and the policy that plays.
+TASK_PICTURES = {
+    "finite-loyal": ("FiniteDuopoly-v0-loyal", "dynamic-programming"),
+    "finite-strategic": ("FiniteMonopoly-v0-strategic", "derivative-following"),
+}
 
 
 def page(family: str) -> str:
@@ -60,9 +68,9 @@ def settings_table(ids: list[str]) -> str:
     return "\n".join(lines)
 
 
-def picture(env_id: str, name: str) -> np.ndarray:
+def picture(env_id: str, name: str, **settings: Any) -> np.ndarray:
     """The frame before an episode's last period."""
-    env = gym.make(env_id, render_mode="rgb_array")
+    env = gym.make(env_id, render_mode="rgb_array", **settings)
     policy, state = pricing_gym.make_policy(name, env), None
     observation, _ = env.reset(seed=0)
     for _ in range(env.unwrapped.market.horizon - 1):
@@ -78,3 +86,6 @@ if __name__ == "__main__":
         imsave(FOLDER / f"{family}.png", picture(*PAGES[family][2:]))
     for env_id, policy in OWN_PICTURES.items():
         imsave(FOLDER / f"{env_id}.png", picture(env_id, policy))
+    for file, (name, policy) in TASK_PICTURES.items():
+        task = load_task(name)
+        imsave(FOLDER / f"{file}.png", picture(task.env_id, policy, **task.settings))

@@ -59,7 +59,7 @@ def graph(table: pd.DataFrame) -> Figure:
             style = {
                 "color": plotting.COLOURS[ADAPTIVE.index(seller)],
                 "linestyle": ("-", "--")[ADAPTIVE.index(rival)],
-                "label": f"{seller} against {rival}",
+                "label": f"{seller} v {rival}",
             }
         for axes, column in zip(panels, _PANELS, strict=True):
             axes.plot(rows["loyal %"], rows[column], **style)

@@ -102,7 +102,7 @@ highest reservation price for any seller. A seller sees only its total sales.
 
 ![`dynamic-programming` on `FiniteDuopoly-v0-loyal`](finite-loyal.png)
 
-![`goal-directed` on `FiniteMonopoly-v0-strategic`](finite-strategic.png)
+![`derivative-following` on `FiniteMonopoly-v0-strategic`](finite-strategic.png)
 
 ## Baselines
 

@@ -113,7 +113,9 @@ def demand_on(season: Season, day: int) -> Demand:
     base = mean if any(group.premiums[0] != 1.0 for group in groups) else 0
     model = _Day(base, groups, len(season.means), season.shelf, season.variance, season.spread)
     demand = _demand(model, season.auction)
-    return demand._replace(prices=demand.prices + mean - base)
+    prices = demand.prices + mean - base
+    prices[-1] = max(prices[-1], 1)  # Shifted valuations may all lie below the least price.
+    return demand._replace(prices=prices)
 
 
 class _Day(NamedTuple):

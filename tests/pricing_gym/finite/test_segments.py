@@ -68,6 +68,14 @@ def test_a_seller_to_whom_nobody_is_open_has_a_bound_of_nothing():
     assert result.returns[0] == result.ceilings[0] == 0
 
 
+@pytest.mark.parametrize("policy", ["oracle", "dynamic-programming"])
+def test_the_programmes_sit_out_days_when_nobody_would_pay_a_dollar(policy):
+    segments = [{"share": 1, "valuation_shift": -200}]
+    settings = ALIKE | {"curve": "mid-dipping", "goods": 20, "segments": segments}
+    result = pricing_gym.evaluate(policy, MONOPOLY, 2, 0, settings)
+    assert result.returns.tolist() == result.ceilings.tolist() == [20 * 100] * 2
+
+
 def test_dumped_segments_parse_to_the_same_settings():
     settings = market_spec(DUOPOLY, {"segments": LOYAL}).settings
     assert market_spec(DUOPOLY, settings.model_dump(mode="json")).settings == settings
