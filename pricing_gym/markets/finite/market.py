@@ -117,6 +117,9 @@ class FiniteMonopoly(Market[FiniteSettings]):
     def hidden(self) -> dict[str, Any]:
         return {"curve": np.array(CURVES)[self.curves]}
 
+    def sold(self) -> dict[str, Any]:
+        return {"sales": np.rint(self.outcomes[0, :, 0] * self.settings.shelf).astype(np.int64)}
+
     def period_ceiling(self, actions: Floats) -> Floats:
         """NaN for a season too large to solve, which can then still be pictured."""
         ceilings = np.full(self.lanes, np.nan)
