@@ -1,6 +1,9 @@
-"""Measure `fit` on simulated sales: how often its intervals cover, and how it scales.
+"""Measure `fit` and `advise` on simulated sales: their intervals, prices, warnings and speed.
 
-Run it as `python examples/measure_fitting.py`. The memory figures need Linux or macOS.
+    python examples/measure_fitting.py accuracy [FILES] [FIRST_SEED]
+    python examples/measure_fitting.py speed
+
+With no argument it does both. The memory figures need Linux or macOS.
 """
 
 import os
@@ -11,51 +14,75 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sales_kinds import KINDS, Case, curve, thin_catalogue
 
 import pricing_train
-
-FITS = 2000
-ELASTICITY, MEAN_PRICE, MEAN_QUANTITY = -1.5, 4.5, 360.0
+from pricing_train.sales.models.cautions import BIAS
 
 
-def simulate(rows: int, model: str, generator: np.random.Generator) -> pd.DataFrame:
-    price = generator.uniform(-0.5, 0.5, rows)
-    price = (price - price.mean()) / MEAN_PRICE + 1  # As a multiple of the mean price.
-    curve = 1 + ELASTICITY * (price - 1) if model == "linear" else price**ELASTICITY
-    shock = generator.normal(0, 0.05, rows)
-    quantity = curve + shock if model == "linear" else curve * np.exp(shock)
-    return pd.DataFrame({"price": MEAN_PRICE * price, "units": MEAN_QUANTITY * quantity})
+def judge(case: Case) -> tuple[bool, float, bool]:
+    """Whether the interval covers, the share of the best profit, and whether it warned."""
+    advice = pricing_train.advise(case.table, **case.flags)
+    low, high = advice.elasticity_interval
+    prices = np.r_[advice.price or advice.current_price, np.linspace(5, 20, 1501)]
+    profits = (prices - case.flags["cost"]) * case.demand(prices)
+    warned = any(warning != BIAS for warning in advice.warnings)
+    return low < case.elasticity < high, profits[0] / profits.max(), warned
 
 
-def coverage(rows: int, model: str) -> float:
-    generator = np.random.default_rng(0)
-    frames = [simulate(rows, model, generator).assign(run=run) for run in range(FITS)]
-    fits = pricing_train.fit(pd.concat(frames), by="run", model=model)
-    low, high = np.array([fit.elasticity_interval for fit in fits.values()]).T
-    return float(np.mean((low < ELASTICITY) & (high > ELASTICITY)))
+def accuracy(files: int = 400, first_seed: int = 0) -> None:
+    print("| Kind of file | Interval covers | Share of the best profit | Any warning |")
+    print("|---|---|---|---|")
+    for number, kind in enumerate(KINDS):
+        random = np.random.default_rng([first_seed, number])
+        covers, share, warned = np.mean([judge(kind(random)) for _ in range(files)], axis=0)
+        name = kind.__name__.replace("_", " ").capitalize()
+        print(f"| {name} | {covers:.1%} | {share:.1%} | {warned:.1%} |", flush=True)
+    random, covered = np.random.default_rng([first_seed, len(KINDS)]), []
+    for _ in range(max(files // 10, 1)):
+        table, truths = thin_catalogue(random)
+        advice = pricing_train.advise(table, by="sku").values()
+        low, high = np.array([one.elasticity_interval for one in advice]).T
+        covered.append((low < truths) & (truths < high))
+    print(f"| Thin catalogue | {np.mean(covered):.1%} | | |")
 
 
-def cost(rows: int, folder: Path) -> tuple[float, float]:
-    """Processor seconds and peak megabytes of the whole command, on cells that all differ."""
-    sales = folder / "sales.csv"
-    with sales.open("w") as file:  # In pieces, since a child inherits its parent's peak memory.
-        for first in range(0, rows, 10_000):
-            piece = simulate(10_000, "linear", np.random.default_rng(first))
-            piece["date"] = pd.to_datetime(piece.index + first, unit="m")
-            piece.to_csv(file, index=False, header=first == 0)
-    command = [sys.executable, "-m", "pricing_train", "fit", sales, "--out", folder / "market.yaml"]
+def cost(*arguments: str | Path) -> str:
+    """Processor time and peak memory of a whole command."""
+    command = [sys.executable, "-m", "pricing_train", *arguments]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
-        raise SystemExit("fit failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+        raise SystemExit(f"{arguments[0]} failed")
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return f"{usage.ru_utime + usage.ru_stime:.1f} s | {megabytes:.0f} MB"
+
+
+def speed(folder: Path) -> None:
+    sales, random = folder / "sales.csv", np.random.default_rng(0)
+    print("| Command | Processor time | Peak memory |\n|---|---|---|")
+    for products in (500, 2000, 4000):
+        with sales.open("w") as file:  # In pieces, since a child inherits its parent's peak memory.
+            for sku in range(products):
+                table = curve(random, random.uniform(8, 12, 104), sku=f"p{sku}").table
+                table.to_csv(file, index=False, header=sku == 0)
+        used = cost("advise", sales, "--by", "sku", "--cost", "5", "--out", folder / "advice.json")
+        print(f"| `advise --by`, {products:,} products of 104 weeks | {used} |", flush=True)
+    with sales.open("w") as file:
+        for first in range(0, 1_000_000, 10_000):
+            price = random.uniform(4, 5, 10_000)
+            piece = {"price": price, "units": random.normal(900 - 120 * price, 20)}
+            piece["date"] = pd.to_datetime(np.arange(10_000) + first, unit="m")
+            pd.DataFrame(piece).to_csv(file, index=False, header=first == 0)
+    used = cost("fit", sales, "--out", folder / "market.yaml")
+    print(f"| `fit`, 1,000,000 rows whose cells all differ | {used} |")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        for rows in (10_000, 100_000, 1_000_000):
-            print("{:,} rows: {:.1f} s, {:.0f} MB".format(rows, *cost(rows, Path(scratch))))
-    for model in ("linear", "log-linear"):
-        for rows in (10, 100):
-            print(f"{model}, {rows} rows: {coverage(rows, model):.1%} of {FITS:,} intervals cover")
+    part, *numbers = sys.argv[1:] or ["both"]
+    if part not in ("accuracy", "speed", "both"):
+        raise SystemExit(__doc__)
+    if part != "speed":
+        accuracy(*map(int, numbers))
+    if part != "accuracy":
+        with tempfile.TemporaryDirectory() as scratch:
+            speed(Path(scratch))

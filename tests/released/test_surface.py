@@ -9,6 +9,9 @@ from tests.released.support import assert_holds, every_case
 
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 VARIADIC = "VAR_POSITIONAL", "VAR_KEYWORD"
+#: The one default that has changed on purpose. `auto` is still `linear`, unless the rows clearly
+#: show that a line gives a wrong price.
+NEW_DEFAULTS = {("pricing_train:fit", "model"): "auto", ("pricing_train:advise", "model"): "auto"}
 
 
 @every_case("surface.json", "functions")
@@ -27,7 +30,8 @@ def test_a_function_takes_every_call_that_it_took(release, case):
         new = by_name.pop(old["name"], None)
         assert new or takes_any_keyword, f"{old['name']} is gone"
         if new and "default" in old:
-            assert new.get("default", ...) == old["default"], f"the default of {old['name']}"
+            default = NEW_DEFAULTS.get((case["name"], old["name"]), old["default"])
+            assert new.get("default", ...) == default, f"the default of {old['name']}"
     assert all("default" in one or one["kind"] in VARIADIC for one in by_name.values())
 
 

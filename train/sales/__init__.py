@@ -1,5 +1,5 @@
-"""From a price history to a market, and to the next price.
+"""From a sales file to a market, and to the next price.
 
-A file or a DataFrame becomes a table (`tables`, `columns`), then numbers (`history`, with
-`numerals` and `dates`), then a demand curve (`regression`), then a market (`fitting`) and advice.
+`reading` turns a file or a DataFrame into periods, `models` fits each product's demand curve, and
+`advice` prices the next period. The modules here show and store what those find.
 """

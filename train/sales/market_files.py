@@ -1,15 +1,15 @@
 """Where a fit's market files and plots go, and what they hold."""
 
 import os
-from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from pricing_gym.core.errors import InputError
 from pricing_train import tasks
-from pricing_train.sales.products import Study
+from pricing_train.sales.models.products import Study
+from pricing_train.sales.reading.history import Group
 from pricing_train.sales.request import Request
-from pricing_train.sales.wording import file_stems
+from pricing_train.sales.wording import file_stems, label
 from pricing_train.yaml_files import write_yaml
 
 _SUFFIXES = (".yaml", ".yml")
@@ -28,20 +28,16 @@ def check_out(out: Path, sales: Any, request: Request) -> None:
     """Refuse a wrong `--out` before any work is done."""
     protect(sales, out)
     named_as_file = out.suffix.lower() in _SUFFIXES
-    if request.by is None and (out.is_dir() or not named_as_file):
+    if not request.by and (out.is_dir() or not named_as_file):
         raise InputError(f"--out should be a file whose name ends in .yaml, got {out}")
-    if request.by is not None and not out.is_dir() and (out.exists() or named_as_file):
+    if request.by and not out.is_dir() and (out.exists() or named_as_file):
         raise InputError(f"with --by, --out should be a folder, got {out}")
 
 
-def write_markets(
-    study: Study, out: Path, sales: Any, track: Callable[[list[str]], Iterable[str]] = iter
-) -> dict[str, Path]:
+def write_markets(study: Study, out: Path, sales: Any, plots: bool) -> dict[Group, Path]:
     """Write each product's market file, with its plot beside it, and return the former."""
-    from pricing_train.sales.picture import save_picture
-
-    paths = {"": out}
-    if study.request.by is not None:
+    paths: dict[Group, Path] = {(): out}
+    if study.request.by:
         stems = file_stems(study.sales.histories)
         paths = {name: out / f"{stem}.yaml" for name, stem in stems.items()}
     for name in study.skipped:
@@ -51,24 +47,26 @@ def write_markets(
     for path in paths.values():
         protect(sales, path)
         protect(sales, path.with_suffix(".png"))
-    for name, path in paths.items():
-        write_yaml(path, _content(study, name))
-    for name in track(list(paths)):
+    for name in study.track("Writing", list(paths)):
+        write_yaml(paths[name], _content(study, name))
+    for name in study.track("Plotting", list(paths)) if plots else ():
+        from pricing_train.sales.picture import save_picture
+
         save_picture(study, name, paths[name].with_suffix(".png"))
     return paths
 
 
-def _content(study: Study, name: str) -> dict[str, Any]:
+def _content(study: Study, name: Group) -> dict[str, Any]:
     product = study.products[name]
-    elasticity = product.curve.elasticity()
+    elasticity, held_out = product.curve.elasticity(), product.held_out()
     origin = {
         "source": study.sales.source,
         "columns": study.sales.columns,
-        "group": name or None,
+        "group": label(name) or None,
         "rows": product.history.price.size,
         "elasticity": _rounded(elasticity.value),
         "elasticity_interval": [_rounded(elasticity.low), _rounded(elasticity.high)],
-        "held_out_error": _rounded(product.held_out.error) if product.held_out else None,
+        "held_out_error": _rounded(held_out.error) if held_out else None,
     }
     return {
         "format": tasks.FORMAT,

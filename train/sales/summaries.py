@@ -7,34 +7,50 @@ from pathlib import Path
 
 from rich import progress
 from rich.cells import cell_len
-from rich.status import Status
 
 from pricing_baselines.console import Console, printable
 from pricing_train.figures import Estimate, figure
-from pricing_train.sales.cautions import BIAS, cautions
-from pricing_train.sales.products import Product, Study
-from pricing_train.sales.wording import counted, listed, money, quoted, shortened
+from pricing_train.sales.models.coefficients import coefficients, method
+from pricing_train.sales.models.products import Product, Study
+from pricing_train.sales.reading.history import Group
+from pricing_train.sales.wording import counted, label, listed, money, quoted, shortened
 
 _WIDTH = 100
+_MOST_LEVELS = 12  # Of one id, in the printed table.
 
 
-def status(activity: str) -> Status:
-    return Console(stderr=True).status(activity)
-
-
-def track(activity: str, names: Sequence[str]) -> Iterable[str]:
+def track(activity: str, groups: Sequence[Group]) -> Iterable[Group]:
     console = Console(stderr=True)
-    hidden = not console.is_terminal
-    return progress.track(names, activity, console=console, transient=True, disable=hidden)
+    if not console.is_terminal:
+        return groups
+    return progress.track(groups, activity, console=console, transient=True)
 
 
-def fit_lines(product: Product) -> list[tuple[str, str]]:
-    curve, held_out = product.curve, product.held_out
-    (intercept, slope), linear = curve.mean, curve.model == "linear"
+def with_interval(estimate: Estimate, digits: int = 4) -> str:
+    return "{} (95% interval {} to {})".format(*(figure(value, digits) for value in estimate))
+
+
+def summary(
+    product: Product,
+    more_lines: Sequence[tuple[str, str]],
+    assumptions: Iterable[str],
+    warnings: Iterable[str],
+) -> str:
+    """One product: its fit, its coefficients, any more lines, and then the remarks."""
+    terms = [("term", "estimate", "std error", "95% interval")]
+    for term, *values in coefficients(product, _MOST_LEVELS):
+        value, error, low, high = (figure(one) for one in values)
+        terms.append((shortened(term, 40), value, error, f"{low} to {high}"))
+    blocks = _aligned(_fit_lines(product)), _aligned(terms), _aligned(more_lines)
+    return "\n\n".join(filter(None, (*blocks, _remarks(assumptions, warnings))))
+
+
+def _fit_lines(product: Product) -> list[tuple[str, str]]:
+    curve, held_out = product.curve, product.held_out()
+    (intercept, slope), linear = curve.prior()[0], curve.model == "linear"
     terms = f"{figure(intercept)} {'-' if slope >= 0 else '+'} {figure(abs(slope))}"
     equation = f"quantity = {terms} * price" if linear else f"log quantity = {terms} * log price"
-    if curve.covariate_means.size:
-        equation += ", with covariates at their means"
+    changing = product.own is not None and bool(product.own.design.terms)
     where = f" at the mean price, {money(curve.centre)}" if linear else ""
     error = "too few rows or prices to hold any out"
     if held_out is not None:
@@ -43,72 +59,80 @@ def fit_lines(product: Product) -> list[tuple[str, str]]:
             f"{figure(held_out.error, 3)} units (RMS) on {rows}; "
             f"guessing the mean gives {figure(held_out.error_of_mean, 3)}"
         )
+    elasticity = "{:.2f} (95% interval {:.2f} to {:.2f})".format(*curve.elasticity())
     return [
-        ("Demand", equation),
-        (
-            "Elasticity",
-            "{:.2f} (95% interval {:.2f} to {:.2f})".format(*curve.elasticity()) + where,
-        ),
+        ("Model", method(product)),
+        ("Demand", equation + ", in the next period" * changing),
+        ("Elasticity", elasticity + where),
         ("Held-out error", error),
         ("Price range", " to ".join(map(money, product.price_range))),
     ]
 
 
-def fit_table(study: Study, paths: Mapping[str, Path]) -> list[Sequence[str]]:
-    rows: list[Sequence[str]] = [("rows", "elasticity", "95% interval", "held-out error", "file")]
-    for name, product in study.products.items():
+def fit_table(study: Study, paths: Mapping[Group, Path]) -> list[Sequence[str]]:
+    heading = "rows", "model", "elasticity", "95% interval", "held-out error"
+    rows: list[Sequence[str]] = [(*heading, *["file"] * bool(paths))]
+    for group in study.track("Holding rows out", list(study.products)):
+        product = study.products[group]
         value, low, high = product.curve.elasticity()
-        error = figure(product.held_out.error, 3) if product.held_out else "-"
-        count = f"{product.history.price.size:,}"
-        rows.append((count, f"{value:.2f}", f"{low:.2f} to {high:.2f}", error, paths[name].name))
+        error = figure(held_out.error, 3) if (held_out := product.held_out()) else "-"
+        cells = f"{product.history.price.size:,}", product.curve.model, f"{value:.2f}"
+        file = [paths[group].name] if paths else []
+        rows.append((*cells, f"{low:.2f} to {high:.2f}", error, *file))
     return rows
 
 
-def with_interval(estimate: Estimate, digits: int = 4) -> str:
-    return "{} (95% interval {} to {})".format(*(figure(value, digits) for value in estimate))
+def catalogue(
+    study: Study,
+    table: Sequence[Sequence[str]],
+    assumptions: Mapping[Group, Iterable[str]],
+    warnings: Mapping[Group, Iterable[str]],
+) -> str:
+    """`table` has a heading, and then a row for each of the groups in `warnings`."""
+    names = [[shortened(one, 40) for one in group] for group in (study.sales.by, *warnings)]
+    rows = [(*name, *row) for name, row in zip(names, table, strict=True)]
+    skipped = {group: [f"Skipped: {reason}."] for group, reason in study.skipped.items()}
+    remarks = _remarks(
+        _each_once(assumptions, len(warnings)),
+        [*_each_once(skipped, 0), *_each_once(warnings, len(warnings))],
+    )
+    return f"{_aligned(rows)}\n\n{remarks}".rstrip()
 
 
-def summary(lines: Sequence[Sequence[str]], warnings: Iterable[str]) -> str:
-    """Aligned columns, then the warnings."""
+def _each_once(texts: Mapping[Group, Iterable[str]], everyone: int) -> list[str]:
+    """Each text after the groups that it is about, unless that is all of them."""
+    groups: dict[str, list[str]] = {}
+    for group, some in texts.items():
+        for text in some:
+            groups.setdefault(text, []).append(quoted(label(group)))
+    return [
+        text if len(some) == everyone else f"[{listed(some, most=20)}] {text}"
+        for text, some in sorted(groups.items(), key=lambda item: len(item[1]) == everyone)
+    ]
+
+
+def _aligned(lines: Sequence[Sequence[str]]) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    table = [
+    return "\n".join(
         "  ".join(
             cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)
         ).rstrip()
         for line in lines
-    ]
+    )
+
+
+def _remarks(assumptions: Iterable[str], warnings: Iterable[str]) -> str:
     wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-    return "\n".join([*table, "", *(wrapper.fill(f"Warning: {text}") for text in warnings)])
+    texts = [*(f"Assumed: {one}" for one in assumptions), *(f"Warning: {one}" for one in warnings)]
+    return "\n".join(map(wrapper.fill, texts))
 
 
-def print_study(study: Study, lines: Sequence[Sequence[str]], written: str | None) -> None:
-    """With `by`, `lines` is a heading and then a row for each group that was not skipped."""
+def print_study(study: Study, body: str, written: str | None) -> None:
     sales = study.sales
-    names = [name for name in study.products if name not in study.skipped]
-    if study.request.by is not None:
-        labels = [shortened(label, 40) for label in (sales.columns["by"], *names)]
-        lines = [(label, *line) for label, line in zip(labels, lines, strict=True)]
-    rows = sum(history.price.size for history in sales.histories.values())
     columns = ", ".join(
         f"{role} {' '.join(map(quoted, [name] if isinstance(name, str) else name))}"
         for role, name in sales.columns.items()
     )
     dropped = f", {sales.dropped:,} dropped" if sales.dropped else ""
-    heading = f"{counted(rows, 'row')}{dropped}; {columns}"
-    body = summary(lines, [*sales.notes, *_warnings(study, names)])
-    text = "\n\n".join(filter(None, (heading, body, written)))
-    print(printable(text, sys.stdout.encoding))
-
-
-def _warnings(study: Study, names: Sequence[str]) -> list[str]:
-    """Each warning once, after the groups that it is about."""
-    if study.request.by is None:
-        return cautions(study.products[""])
-    groups: dict[str, list[str]] = {}
-    for name, reason in study.skipped.items():
-        groups.setdefault(f"Skipped: {reason}.", []).append(quoted(name))
-    for name in names:
-        for caution in cautions(study.products[name]):
-            groups.setdefault(caution, []).append(quoted(name))
-    del groups[BIAS]
-    return [*(f"[{listed(some, most=50)}] {text}" for text, some in groups.items()), BIAS]
+    heading = f"{counted(sales.rows, 'row')}{dropped}; {columns}"
+    print(printable("\n\n".join(filter(None, (heading, body, written))), sys.stdout.encoding))

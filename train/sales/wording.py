@@ -48,14 +48,15 @@ def money(value: float) -> str:
     return f"{value:,.2f}" if value >= 1 else figure(value, 3)
 
 
-def file_stems(names: Iterable[str]) -> dict[str, str]:
+def file_stems(groups: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], str]:
     """A file name for each group that is safe, and distinct even where case is ignored."""
-    stems = {name: _stem(name) for name in names}
+    stems = {group: _stem(label(group)) for group in groups}
     uses = Counter(stem.casefold() for stem in stems.values())
-    for name, stem in stems.items():
+    for group, stem in stems.items():
         if not stem or uses[stem.casefold()] > 1 or _WINDOWS_DEVICE.fullmatch(stem.lower()):
             # No plain stem holds two hyphens in a row, so this one is new.
-            stems[name] = f"{stem or 'group'}--{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+            digest = hashlib.sha256("\n".join(group).encode()).hexdigest()
+            stems[group] = f"{stem or 'group'}--{digest[:8]}"
     return stems
 
 
@@ -66,3 +67,8 @@ def _stem(name: str) -> str:
         for letter in name.encode(encoding, "replace").decode(encoding)
     )
     return "-".join("".join(kept)[:_STEM_LETTERS].split())
+
+
+def label(group: Sequence[str]) -> str:
+    """A group of several `--by` columns as one name."""
+    return " / ".join(group)

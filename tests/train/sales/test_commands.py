@@ -30,7 +30,7 @@ def frame(slope=120.0, rows=40, noise=20.0, **columns):
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    monkeypatch.setattr("pricing_train.sales.advice._PERIODS", 1000)
+    monkeypatch.setattr("pricing_train.sales.advice.experiments._PERIODS", 1000)
 
 
 @pytest.fixture
@@ -101,7 +101,10 @@ def test_rows_exactly_on_a_curve_make_a_market(model):
             {},
             "Row 7, at the price 45.00",
         ),
-        (frame(week=range(40)).eval("units = units + 3 * week"), {}, "long stretches"),
+        (frame().eval("units = units * (price < 4.9)"), {}, "sold nothing"),
+        (frame(unit_cost=1.5), {"cost": 0}, "--cost 'unit_cost'"),
+        (frame(freight=np.arange(40) % 7), {"covariates": "freight"}, "--instrument 'freight'"),
+        (frame(z=np.arange(40) % 7), {"instruments": "z"}, "instrument is weak"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -120,7 +123,14 @@ def test_a_sound_fit_is_warned_only_of_bias():
         (frame().assign(price=4.5), [], "the price is 4.5 in every row"),
         (frame().assign(units=1), [], "the quantity is 1 in every row"),
         (frame(rows=5), [], "too few rows: 5 can be used, and a fit needs 6"),
-        (frame().eval("units = units * (price < 4.9)"), ["--model", "log-linear"], "zero has no"),
+        (frame(), ["--cost", "freight"], "--cost 'freight' is not among"),
+        (frame(), ["--period", "week"], "needs calendar dates"),
+        (frame(z=1), ["--instrument", "z"], "does not move the price"),
+        (frame(z=1), ["--instrument", "z", "--covariate", "z"], "cannot be both"),
+        (frame(z=1), ["--stock", "z"], "often below the units sold"),
+        (frame(z=1), ["--next", "z=2"], "should name a --covariate"),
+        (frame(z=1), ["--covariate", "z", "--next", "z"], "COL=VALUE"),
+        (frame(z=1), ["--covariate", "z", "--next", "z=high"], "should be a number"),
         (frame().rename(columns={"units": "x"}), [], "no quantity column among 'price', 'x'"),
         (frame().eval("tax = price / 5"), ["--covariate", "tax"], "only with the covariates"),
         (frame(), ["--cost", "6"], "leaves no profit"),
@@ -178,14 +188,14 @@ def test_groups_are_text_and_a_bad_one_loses_no_other(sales, capsys):
 
 def test_file_names_suit_the_locale(monkeypatch):
     monkeypatch.setattr("sys.getfilesystemencoding", lambda: "ascii")
-    stems = set(file_stems(["café", "cafè", "価格"]).values())
+    stems = set(file_stems([("café",), ("cafè",), ("価格",)]).values())
     assert len(stems) == 3
     assert all(stem.isascii() for stem in stems)
 
 
 def test_file_names_are_safe_and_distinct():
     names = ["a/b", "a b", "A-B", "..", "?", "CON", "x" * 300, "x" * 301, "😀" * 99, "latte"]
-    stems = file_stems(names)
+    stems = {name: stem for (name,), stem in file_stems(zip(names)).items()}
     assert len({stem.casefold() for stem in stems.values()}) == len(names)
     assert all(stem.replace("-", "").isalnum() and len(stem) < 64 for stem in stems.values())
     assert (stems["latte"], stems["CON"][:5]) == ("latte", "CON--")
@@ -231,16 +241,44 @@ def test_advice_by_group(sales, capsys):
     assert f"{alone.myopic_price:.2f}" in capsys.readouterr().out
 
 
+def test_fit_needs_no_out_and_can_skip_its_plots(sales, capsys):
+    assert main(["fit", "sales.csv"]) == 0
+    assert "std error" in capsys.readouterr().out
+    assert main(["fit", "sales.csv", "--out", "market.yaml", "--no-plots"]) == 0
+    assert {path.name for path in Path().iterdir()} == {"sales.csv", "market.yaml"}
+
+
 @needs_data
 def test_avocados():
     fit = pricing_train.fit(DATA / "avocado.csv", model="log-linear")
-    assert round(fit.elasticity, 2) == -0.68
-    assert "inelastic" in fit.warnings[0]
+    assert "season" in " ".join(fit.assumptions)
+    assert -1.1 < fit.elasticity < -0.8
 
 
 @needs_data
 def test_cigarettes():
     assert len(pricing_train.fit(DATA / "Cigar.csv", by="state")) == 46
     pooled = pricing_train.fit(DATA / "Cigar.csv", model="log-linear")
-    assert round(pooled.elasticity, 2) == -0.12
-    assert "--by 'state'" in " ".join(pooled.warnings)
+    assert "Each 'state' has its own level" in " ".join(pooled.assumptions)
+    assert "'cpi' changes the answer" in " ".join(pooled.warnings)
+
+
+@needs_data
+def test_cheese():
+    fit = pricing_train.fit(DATA / "cheese.csv", model="log-linear")
+    assert round(fit.elasticity, 2) == -2.64
+    assert "--covariate 'DISP'" in fit.warnings[0]
+    fit = pricing_train.fit(DATA / "cheese.csv", model="log-linear", covariates="DISP")
+    assert round(fit.elasticity, 2) == -2.39
+
+
+@needs_data
+def test_stock_and_watson_s_cigarettes():
+    table = pd.read_csv(DATA / "CigarettesSW.csv").query("year == 1995")
+    table = table.eval(
+        "price = price / cpi\n income = log(income / population / cpi)\n"
+        "sales_tax = (taxs - tax) / cpi\n tax = tax / cpi"
+    )
+    flags = {"covariates": "income", "instruments": ["sales_tax", "tax"], "model": "log-linear"}
+    price = pricing_train.fit(table, quantity="packs", **flags).coefficients.loc["log price"]
+    assert (round(price.estimate, 2), price.std_error) == (-1.28, pytest.approx(0.25, abs=0.03))

@@ -1,7 +1,9 @@
 """Files as people save them give the clean file's rows; what is unclear gets a message."""
 
+import gzip
 import zipfile
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -9,8 +11,8 @@ import pandas as pd
 import pytest
 
 from pricing_gym.core.errors import InputError
-from pricing_train.sales import reading
-from pricing_train.sales.history import read_sales
+from pricing_train.sales.reading import tables
+from pricing_train.sales.reading.sales import read_sales
 from pricing_train.sales.request import Request
 
 DAYS = [date(2023, 11, 6) + timedelta(days=17 * step) for step in range(8)]
@@ -103,7 +105,7 @@ def test_dates(read, pattern):
 def test_periods(read, periods):
     rows = [f"{period},{9 - place},5\n" for place, period in enumerate(periods)]
     sales = read("date,price,units\n" + "".join(reversed(rows)))
-    assert sales.histories[""].price.tolist() == [9, 8, 7]
+    assert sales.histories[()].price.tolist() == [9, 8, 7]
 
 
 @pytest.mark.parametrize(
@@ -119,13 +121,13 @@ def test_periods(read, periods):
 def test_encodings(read, saved_as, name):
     sales = read(text(name=name), saved_as, by="product")
     assert_clean(sales)
-    assert list(sales.histories) == [name]
+    assert list(sales.histories) == [(name,)]
     assert any("--encoding" in note for note in sales.notes) == ("utf" not in saved_as)
 
 
 def test_a_named_encoding_is_used(read):
     assert list(read(text(name="Łódź"), "cp1250", by="product", encoding="cp1250").histories) == [
-        "Łódź"
+        ("Łódź",)
     ]
 
 
@@ -190,18 +192,18 @@ def test_unclear_numbers(read):
     content = "price;units\n1.799;10\n1.899;9\n"
     with pytest.raises(InputError, match=r"row 2, column 'price': '1.799' .* --decimal point"):
         read(content)
-    assert read(content, decimal="point").histories[""].price.tolist() == [1.799, 1.899]
-    assert read(content, decimal="comma").histories[""].price.tolist() == [1799, 1899]
-    assert read(content.replace(";", ",")).histories[""].price.tolist() == [1.799, 1.899]
-    assert read('price,units\n4,"1,203"\n5,987').histories[""].quantity.tolist() == [1203, 987]
+    assert read(content, decimal="point").histories[()].price.tolist() == [1.799, 1.899]
+    assert read(content, decimal="comma").histories[()].price.tolist() == [1799, 1899]
+    assert read(content.replace(";", ",")).histories[()].price.tolist() == [1.799, 1.899]
+    assert read('price,units\n4,"1,203"\n5,987').histories[()].quantity.tolist() == [1203, 987]
 
 
 def test_unclear_dates(read):
     content = "date,price,units\n01/02/2024,1,5\n02/01/2024,2,5\n"
     with pytest.raises(InputError, match=r"row 2, column 'date': '01/02/2024' .* --date-order dmy"):
         read(content)
-    assert read(content, date_order="dmy").histories[""].price.tolist() == [2, 1]
-    assert read(content, date_order="mdy").histories[""].price.tolist() == [1, 2]
+    assert read(content, date_order="dmy").histories[()].price.tolist() == [2, 1]
+    assert read(content, date_order="mdy").histories[()].price.tolist() == [1, 2]
 
 
 def test_unreadable_dates_are_an_error_only_if_asked_for(read):
@@ -213,15 +215,30 @@ def test_unreadable_dates_are_an_error_only_if_asked_for(read):
 
 def test_the_date_is_a_trend_and_numbered_names_are_words(read):
     content = "date,price,units,aisle\n2024-01-01,1,5,A1\n2024-01-08,2,5,A2\n2024-01-22,3,5,A7\n"
-    covariates = read(content, covariates=["date", "aisle"]).histories[""].covariates
-    np.testing.assert_array_equal(covariates - covariates[0], [[0, 0, 0], [7, 1, 0], [21, 0, 1]])
+    sales = read(content, covariates=["date", "aisle"])
+    assert [one.role for one in sales.layout.variables] == ["trend", "category"]
+    values = sales.histories[()].values
+    np.testing.assert_array_equal(values - values[0], [[0, 0], [7, 1], [21, 2]])
 
 
 def test_groups_and_word_covariates(read):
     content = "sku,price,units,promo\n10,1,5,Yes\nNA,2,5,no\nna ,3,5,YES\nNA,4,5,\n9.0,5,5,no\n"
     histories = read(content, by="SKU", covariates=["promo"]).histories
-    assert list(histories) == ["9", "10", "NA"]
-    np.testing.assert_array_equal(histories["NA"].covariates, [[0], [1]])
+    assert list(histories) == [("9",), ("10",), ("NA",)]
+    np.testing.assert_array_equal(histories["NA",].values, [[0], [1]])
+
+
+def test_other_formats(tmp_path, read):
+    assert_clean(read(gzip.compress(text().encode())))
+    assert_clean(read_sales(Path(__file__).with_name("sales.xls"), Request()))
+    frame = pd.DataFrame({"date": pd.to_datetime(DAYS), "price": PRICES, "units": UNITS})
+    frame[::-1].to_excel(tmp_path / "sales.ods", index=False, startrow=2)
+    assert_clean(read_sales(tmp_path / "sales.ods", Request()))
+
+
+def test_parquet(read):
+    pytest.importorskip("pyarrow")
+    assert_clean(read(pd.DataFrame({"date": DAYS, "price": PRICES, "units": UNITS}).to_parquet()))
 
 
 @pytest.mark.parametrize(
@@ -243,7 +260,9 @@ def test_groups_and_word_covariates(read):
         ('note,price,units\na,1,2\n"b,3,4\nc,5,6\n', {}, "row 3 opens a quote"),
         ("date,price,units\n13/01/2024,1,2\n01/14/2024,1,2\n", {}, "row 3.* has the month first"),
         ("price,units\nx,y\n", {}, "no row can be used. Dropped 1 row"),
-        (b"\xd0\xcf\x11\xe0", {}, "old .xls"),
+        (b"\xd0\xcf\x11\xe0", {}, "not a readable .xlsx, .xls"),
+        (b"\x1f\x8b cut short", {}, "damaged gzip"),
+        (b"PAR1", {}, "Parquet"),
         (b"PK\x03\x04 cut short", {}, "not a readable .xlsx"),
         (bytes(range(256)) * 4, {}, "header|column"),
     ],
@@ -257,16 +276,19 @@ def test_faults_are_named(read, content, flags, message):
 def test_sizes_past_the_limits_are_refused(tmp_path, monkeypatch, read):
     path = tmp_path / "large"
     with path.open("wb") as file:
-        file.truncate(reading.MAX_BYTES + 1)
+        file.truncate(tables.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 250 MB"):
         read_sales(path, Request())
 
-    monkeypatch.setattr(reading, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(tables, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as book:
         book.writestr("sheet.xml", " " * 20_000)
     with pytest.raises(InputError, match="unzips to more than"):
         read_sales(path, Request())
 
-    monkeypatch.setattr(reading, "MAX_ROWS", 7)
+    with pytest.raises(InputError, match="unzips to more than"):
+        read(gzip.compress(b" " * 20_000))
+
+    monkeypatch.setattr(tables, "MAX_ROWS", 7)
     with pytest.raises(InputError, match="8 rows, and the limit is 7"):
         read(text())

@@ -3,26 +3,31 @@ from typing import Annotated
 
 import typer
 
+from pricing_baselines.console import Console
 from pricing_train.sales import flags
-from pricing_train.sales.request import Request, request_as_keywords
+from pricing_train.sales.request import AdviceRequest, request_as_keywords
 
 
 @request_as_keywords(flags.REQUEST)
 def command(
     sales: flags.SalesFile,
     *,
-    request: Request,
-    horizon: Annotated[int, typer.Option(metavar="N", help="Periods left to sell in.")] = 10,
-    out: Annotated[Path | None, typer.Option(help="Write the advice to this JSON file.")] = None,
+    request: AdviceRequest,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the advice to this .csv, .xlsx or .json file.")
+    ] = None,
 ) -> None:
-    """Give the next price for a price history, and what experimenting would cost."""
+    """Give the next price for a sales file, and what it gains over the current one."""
     from pricing_train.sales import summaries
-    from pricing_train.sales.advice import advice_lines, advice_table, advise_on
+    from pricing_train.sales.advice.advising import advise_on
+    from pricing_train.sales.advice.tables import terminal_table
 
-    with summaries.status("Fitting and planning"):
-        study, advice = advise_on(sales, request, horizon, out)
-    written = None if out is None else f"Wrote {out}"
-    if request.by is None:
-        summaries.print_study(study, advice_lines(study.products[""], advice[""], horizon), written)
-    else:
-        summaries.print_study(study, advice_table(study, advice), written)
+    with Console(stderr=True).status("Fitting and planning"):
+        study, advice = advise_on(sales, request, out, summaries.track)
+        if request.by:
+            assumed = {group: one.assumptions for group, one in advice.items()}
+            warned = {group: one.warnings for group, one in advice.items()}
+            body = summaries.catalogue(study, terminal_table(study, advice), assumed, warned)
+        else:
+            body = str(advice[()])
+    summaries.print_study(study, body, None if out is None else f"Wrote {out}")

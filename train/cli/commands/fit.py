@@ -1,9 +1,9 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pricing_baselines.console import Console
 from pricing_train.sales import flags
 from pricing_train.sales.request import Request, request_as_keywords
 
@@ -12,19 +12,27 @@ from pricing_train.sales.request import Request, request_as_keywords
 def command(
     sales: flags.SalesFile,
     *,
-    out: Annotated[Path, typer.Option(help="The market file, or with --by a folder of them.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The market file, or with --by a folder of them.")
+    ] = None,
+    plots: Annotated[bool, typer.Option(help="Draw each market beside its file.")] = True,
     request: Request,
 ) -> None:
-    """Fit a demand curve to a price history, plot it, and store it as a market."""
-    from pricing_train.sales import market_files, products, summaries
+    """Fit a demand curve to a sales file and, with --out, plot it and store it as a market."""
+    from pricing_train.sales import fitting, market_files, summaries
+    from pricing_train.sales.models.products import study_sales
 
-    market_files.check_out(out, sales, request)
-    with summaries.status("Fitting"):
-        study = products.study_sales(sales, request)
-    paths = market_files.write_markets(study, out, sales, partial(summaries.track, "Plotting"))
-    if request.by is None:
-        written = f"Wrote {out} and {out.with_suffix('.png')}"
-        summaries.print_study(study, summaries.fit_lines(study.products[""]), written)
+    if out is not None:
+        market_files.check_out(out, sales, request)
+    with Console(stderr=True).status("Reading and fitting"):
+        study = study_sales(sales, request, summaries.track)
+    paths = {} if out is None else market_files.write_markets(study, out, sales, plots)
+    if request.by:
+        remarks = {key: fitting.remarks(one, study.sales) for key, one in study.products.items()}
+        assumed, warned = ({key: both[i] for key, both in remarks.items()} for i in (0, 1))
+        body = summaries.catalogue(study, summaries.fit_table(study, paths), assumed, warned)
+        written = f"Wrote each group's market file{' and plot' * plots} to {out}"
     else:
-        written = f"Wrote each group's market file and plot to {out}"
-        summaries.print_study(study, summaries.fit_table(study, paths), written)
+        body = str(fitting.result(study.products[()], study.sales))
+        written = f"Wrote {out}" + (f" and {out.with_suffix('.png')}" if out and plots else "")
+    summaries.print_study(study, body, written if out else None)

@@ -1,11 +1,11 @@
 """A text file, a workbook or a DataFrame, as a header and a stream of numbered rows."""
 
 import csv
+import gzip
 import io
 import os
 import re
-import warnings
-import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -14,22 +14,16 @@ from typing import Any, NamedTuple
 
 from pricing_gym.core.errors import InputError, unknown
 from pricing_train.decoding import decode, read_bytes
-from pricing_train.sales.columns import roles_named
+from pricing_train.sales.reading.columns import roles_named
+from pricing_train.sales.reading.workbooks import Sheet, check_unzipped, is_workbook, open_sheets
 from pricing_train.sales.request import Request
 from pricing_train.sales.wording import listed, plain, quoted
 
-MAX_BYTES = 250_000_000  #: Of a text file, or of a workbook once unzipped.
+MAX_BYTES = 250_000_000  #: Of a text file, or of any file once unzipped.
 MAX_ROWS = 5_000_000
 _HEAD_ROWS = 100  # The header is among these.
 _SEPARATORS = "\t;|,"  # A tie goes to the first, since commas also turn up inside numbers.
 _SEPARATOR_LINE = re.compile(r'"?sep=([,;|:\t])"?[,; ]*$', re.IGNORECASE | re.MULTILINE)
-_ZIP = b"PK\x03\x04"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
-    b"\x1f\x8b": "compressed with gzip",
-    b"PAR1": "a Parquet file",
-    b"%PDF": "a PDF",
-}
 
 Row = tuple[int, Sequence[Any]]
 
@@ -48,11 +42,14 @@ def open_table(sales: Any, request: Request) -> Table:
         return _frame_table(sales)
     path = Path(sales)
     data = read_bytes(path, MAX_BYTES)
-    if data.startswith(_ZIP):
-        return _workbook_table(data, path, request)
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise InputError(f"{path} is {kind}; save it as CSV or .xlsx")
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzipped(data, path)
+    if data.startswith(b"PAR1"):
+        return _frame_table(_parquet_frame(data, path))
+    if data.startswith(b"%PDF"):
+        raise InputError(f"{path} is a PDF; save it as CSV or .xlsx")
+    if is_workbook(data):
+        return _workbook_table(open_sheets(data, path, MAX_BYTES), path, request)
     text, guess = decode(data, path, request.encoding)
     _check_length(text.count("\n") - 1)
     if declared := _SEPARATOR_LINE.match(text):
@@ -125,68 +122,64 @@ def _regularity(text: str, separator: str, request: Request) -> tuple[bool, int]
     rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     width, count = widths.most_common(1)[0] if widths else (0, 0)
-    named = any(len(cells) == width and roles_named(cells, request) == 2 for cells in rows)
+    named = any(len(cells) == width and roles_named(cells, request) > 1 for cells in rows)
     return named, count
 
 
 def _below_header(rows: Iterator[Row], request: Request) -> Table | None:
     """The header is the row that names the price and the quantity, and has the most words."""
     head = list(islice(rows, _HEAD_ROWS))
-    best, header, position = (0, 1), None, 0
+    best, header, position = (0.0, 1), None, 0
     for index, (_, cells) in enumerate(head):
         names = [plain(cell) for cell in cells]
         words = sum(any(map(str.isalpha, name)) for name in names)
         filled = sum(map(bool, names))
-        merit = (roles_named(names, request), words) if filled > 1 else (0, 0)
+        merit = (roles_named(names, request), words) if filled > 1 else (0.0, 0)
         if merit > best:
             best, header, position = merit, names, index
     return None if header is None else Table(header, chain(head[position + 1 :], rows))
 
 
-def _workbook_table(data: bytes, path: Path, request: Request) -> Table:
-    sheets = _sheets(data, path)
+def _workbook_table(sheets: list[Sheet], path: Path, request: Request) -> Table:
     if request.sheet is not None:
         wanted = request.sheet.casefold()
         if not (named := [sheet for sheet in sheets if sheet.title.casefold() == wanted]):
             raise unknown("sheet", request.sheet, [plain(sheet.title) for sheet in sheets])
         sheets = named
     else:
-        sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        sheets = [sheet for sheet in sheets if sheet.visible]
     tables = {
         sheet.title: table
         for sheet in sheets
-        if (table := _below_header(_sheet_rows(sheet, path), request))
+        if (table := _below_header(enumerate(sheet.rows, 1), request))
     }
     if not tables:
         raise InputError(f"{path} has no sheet with a header that names two columns")
-    with_sales = [name for name, table in tables.items() if roles_named(table.header, request) == 2]
-    if len(with_sales) > 1:
-        names = listed([quoted(name) for name in with_sales])
+    merits = {name: roles_named(table.header, request) for name, table in tables.items()}
+    best = [name for name, merit in merits.items() if merit == max(merits.values())]
+    if len(best) > 1 and merits[best[0]] > 1:
+        names = listed([quoted(name) for name in best])
         raise InputError(f"{path} has sales on the sheets {names}; choose with --sheet")
-    return max(tables.values(), key=lambda table: roles_named(table.header, request))
+    return tables[best[0]]
 
 
-def _sheets(data: bytes, path: Path) -> list[Any]:
-    import openpyxl
-
+def _unzipped(data: bytes, path: Path) -> bytes:
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # They are about styles.
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return book.worksheets
-    except Exception as error:  # openpyxl has no error class of its own.
-        raise _damaged(path) from error
-    raise InputError(f"{path} unzips to more than the limit of {MAX_BYTES / 1e6:g} MB")
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file") from None
+    check_unzipped(len(data), MAX_BYTES, path)
+    return data
 
 
-def _sheet_rows(sheet: Any, path: Path) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some programs record them wrongly.
+def _parquet_frame(data: bytes, path: Path) -> Any:
     try:
-        yield from enumerate(sheet.iter_rows(values_only=True), 1)
-    except Exception as error:
-        raise _damaged(path) from error
-
-
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path} is not a readable .xlsx workbook; save it as CSV or .xlsx")
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise InputError(f"{path} is a Parquet file; pip install pyarrow to read it") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        _check_length(file.metadata.num_rows)
+        return file.read().to_pandas()
+    except (ArrowException, OSError):
+        raise InputError(f"{path} is a damaged Parquet file") from None

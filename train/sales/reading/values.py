@@ -9,7 +9,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Ints
 from pricing_gym.core.errors import InputError
-from pricing_train.sales.reading import Table
+from pricing_train.sales.reading.tables import Table
 from pricing_train.sales.wording import plain, quoted
 
 _SUMMARY = re.compile(

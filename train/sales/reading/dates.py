@@ -1,11 +1,11 @@
-"""Dates as people write them. A fit needs only their order, so period numbers do as well."""
+"""Dates as people write them. Period numbers do as well."""
 
 import functools
 import math
 import re
 import unicodedata
 import warnings
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from numbers import Real
 from typing import Any, get_args
 
@@ -14,8 +14,9 @@ from dateutil import parser
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
+from pricing_train.sales.reading.timeline import MONDAY, first_of_month, months, on_calendar
+from pricing_train.sales.reading.values import Column
 from pricing_train.sales.request import DateOrder
-from pricing_train.sales.values import Column
 from pricing_train.sales.wording import plain, quoted
 
 _ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
@@ -28,8 +29,8 @@ _PART_OF_YEAR = (
     re.compile(r"(?P<year>\d{4})[-/. 年]?(?P<kind>[qwm]?)(?P<part>\d\d?)月?"),
     re.compile(r"(?P<kind>[qwm]?)(?P<part>\d\d?)[-/. ](?P<year>\d{4})"),
 )
-#: Rounded down, so that the last part stays within its year. A bare part may be a week.
-_DAYS_IN = {"q": 91.0, "m": 30.0, "w": 6.8, "": 6.8}
+_YEAR_AND_PART = re.compile(r"((?:19|20)\d\d)([0-5]\d)")
+_UNIX_ZERO = 25569
 _OTHER_MONTH_NAMES = (
     "januar janvier janv enero ene gennaio gen janeiro januari",
     "februar fevrier fevr fev febrero febbraio fevereiro februari",
@@ -60,10 +61,50 @@ _PARSER = parser.parser(_Names())
 def read_dates(column: Column, order: DateOrder | None) -> Floats:
     """A number for each row that rises with its date, or NaN."""
     readings = np.empty((len(column.distinct), len(_ORDERS)))
-    for code, cell in enumerate(column.distinct):
+    for code, cell in enumerate(_with_parts_named(column.distinct)):
         readings[code] = _readings(cell)
     chosen = _evident_order(column, readings) if order is None else _ORDERS.index(order)
-    return column.per_row(readings[:, chosen])
+    days = readings[:, chosen]
+    for per_day in (86_400, 86_400_000):  # Unix time, from 1997 to 2052.
+        if ((days > 10_000 * per_day) & (days < 30_000 * per_day)).mean() > 0.5:
+            days = days / per_day + _UNIX_ZERO
+    return column.per_row(days)
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether most of the first cells are dates that could not be anything else."""
+    cells = column.distinct[:20]
+    dated = sum(
+        not re.fullmatch(r"[-+]?(\d{1,7}|\d{9,}|[\d,]*[.,]\d+)", plain(cell))
+        and bool(on_calendar(np.asarray(_readings(cell))).any())
+        for cell in cells
+    )
+    return dated > 0.7 * len(cells)
+
+
+def of_years_and_parts(years: Floats, parts: Floats, kind: str) -> Floats:
+    """The first day of each quarter (`q`), month (`m`) or week (`w`)."""
+    pairs, codes = np.unique(np.nan_to_num([years, parts]), axis=1, return_inverse=True)
+    days = [_part_of_year(f"{year:.0f}{kind}{part:.0f}") or math.nan for year, part in pairs.T]
+    return np.array(days)[codes.ravel()]
+
+
+def _with_parts_named(cells: list[Any]) -> list[Any]:
+    """`2024-03` and `202403` are months, unless the column goes past 12 and so counts weeks."""
+
+    def bare(cell: Any) -> tuple[str, str] | None:
+        text = plain(cell)
+        if joined := _YEAR_AND_PART.fullmatch(text):
+            return joined[1], joined[2]
+        parts = _PART_OF_YEAR[0].fullmatch(text) or _PART_OF_YEAR[1].fullmatch(text)
+        fraction = re.fullmatch(r"\d{4}\.?\d*", text)
+        return (parts["year"], parts["part"]) if parts and not (parts["kind"] or fraction) else None
+
+    if 2 * sum(bare(cell) is not None for cell in cells[:20]) <= len(cells[:20]):
+        return cells
+    found = [bare(cell) for cell in cells]
+    kind = "w" if max(int(one[1]) for one in found if one) > 12 else "m"
+    return [kind.join(one) if one else cell for one, cell in zip(found, cells, strict=True)]
 
 
 def _evident_order(column: Column, readings: Floats) -> int:
@@ -84,6 +125,10 @@ def _evident_order(column: Column, readings: Floats) -> int:
             f"{quoted(column.distinct[np.argmax(day_first)])} the day; "
             "say which is right with --date-order dmy or --date-order mdy"
         )
+    for order in (first, *rivals):  # Only monthly rows would all fall on the first of a month.
+        days = readings[valid[:, order], order]
+        if rivals and days.size > 3 and (days == first_of_month(months(days))).all():
+            return order
     for rival in rivals:
         ranks = np.argsort(readings[:, [first, rival]], axis=0, kind="stable")
         if (ranks[:, 0] != ranks[:, 1]).any():
@@ -139,8 +184,11 @@ def _part_of_year(text: str) -> float | None:
     """`2024-03`, `03/2024`, `2024Q1` or `2024-W05`."""
     for pattern in _PART_OF_YEAR:
         if parts := pattern.fullmatch(text):
-            elapsed = (int(parts["part"]) - 1) * _DAYS_IN[parts["kind"]]
-            return _calendar_day(parts["year"], "1", "1") + elapsed
+            year, part, kind = parts["year"], int(parts["part"]), parts["kind"]
+            if kind == "w" or (not kind and part > 12):
+                fourth = _calendar_day(year, "1", "4")  # Always in the first ISO week.
+                return fourth - (fourth - MONDAY) % 7 + 7 * (part - 1)
+            return _calendar_day(year, str(3 * part - 2 if kind == "q" else part), "1")
     return None
 
 
@@ -168,7 +216,5 @@ def _calendar_day(year: str, month: str, day: str) -> float:
 def _days(moment: date) -> float:
     if not isinstance(moment, datetime):
         return moment.toordinal() - _DAY_ZERO.toordinal()
-    zero = _DAY_ZERO if moment.tzinfo is None else _DAY_ZERO.replace(tzinfo=UTC)
-    if type(moment) is not datetime:  # A pandas Timestamp, whose own differences can overflow.
-        moment = datetime.combine(moment.date(), moment.timetz())
-    return (moment - zero).total_seconds() / 86400
+    # By the shop's own clock, so that an evening's orders stay in their day.
+    return (datetime.combine(moment.date(), moment.time()) - _DAY_ZERO).total_seconds() / 86400

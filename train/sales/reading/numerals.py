@@ -16,8 +16,8 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
+from pricing_train.sales.reading.values import Column
 from pricing_train.sales.request import DecimalMark
-from pricing_train.sales.values import Column
 from pricing_train.sales.wording import plain, quoted
 
 _LARGEST = 1e15

@@ -1,0 +1,1 @@
+"""From histories to demand curves; `products.study_sales` runs the steps."""
