@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pricing_gym.core.arrays import Floats, Floats32, Keys
+from pricing_gym.core.base_env import BaseEnv
 from pricing_gym.core.draws import uniforms
 from pricing_gym.core.market import Market
 from pricing_gym.core.policy import Policy
@@ -42,6 +43,11 @@ class PriceMatching(Policy):
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
         return None if market.family == "collusion" else "it needs logit demand"
+
+    def for_env(self, env: BaseEnv) -> Policy:
+        """Its best response depends on the market's settings, and on its seat."""
+        super().for_env(env)
+        return type(self)(env, self._seed, weight=self.options.weight)
 
     def start(self, keys: Keys) -> Temper:
         weight = self.options.weight

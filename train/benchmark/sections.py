@@ -11,7 +11,7 @@ import pandas as pd
 from pricing_baselines.report import Report
 from pricing_gym.core.errors import unknown
 from pricing_gym.core.registry import built_in_ids
-from pricing_train.benchmark import growth, learning, stepping
+from pricing_train.benchmark import collusion, growth, learning, stepping
 from pricing_train.tasks import load_task
 
 SECTIONS = {
@@ -24,6 +24,7 @@ SECTIONS = {
         stepping.threads,
         stepping.policies,
         learning.training,
+        collusion.collusion,
         growth.scaling,
         growth.startup,
     )

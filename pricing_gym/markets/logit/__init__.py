@@ -18,13 +18,14 @@ print(market.nash_prices()[0], market.collusive_prices()[0])  # 1.47293 and 1.92
 ```
 
 The paper's sellers choose among `prices=15` even prices, which reach `margin=0.1` of the gap
-between the benchmarks beyond each: from 1.427725 to 1.970185. The action box is half a step wider
+between the benchmarks beyond each: from 1.42772 to 1.97019. The action box is half a step wider
 at each end, so an environment with `levels=15` posts exactly those prices.
 
 ## Baselines
 
 | Policy | Price | Options |
 |---|---|---|
+| `q-learning` | The paper's tabular learner | See [competing](../compete.md#q-learning) |
 | `price-matching` | Between the best response and the lowest last price | `weight` |
 
 `price-matching` is ours, and is the default opponent. With `weight=0` it plays the best response,
@@ -36,6 +37,7 @@ uniformly for each episode, so a seller must find out how far this rival will fo
 - **Unequal sellers share one grid,** from the lowest benchmark price to the highest.
 - **Play opens at the middle price,** which is what an empty history shows, and not at a random one.
 - **Episodes are cut off after `horizon` periods,** for training and scoring.
+  [`compete`](../compete.md) plays one unbroken game.
 """
 
 from pricing_gym import register

@@ -66,6 +66,8 @@ class LogitOligopoly(Market[LogitSettings]):
             clock=False,
             sellers=settings.sellers,
         )
+        grid = {"levels": settings.prices} if "prices" in settings.model_fields_set else {}
+        self.baseline_options = {"q-learning": {"beta": 4e-6, **grid}}
         self._rules = (self.middle, self.half_width, tuple(self.demand))
 
     def encode(self, parameters: np.ndarray) -> np.ndarray:

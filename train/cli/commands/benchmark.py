@@ -5,7 +5,7 @@ import typer
 
 SECTION_HELP = (
     "vector, single, amoeba, convex (those four by default), threads, policies, training, scaling, "
-    "startup, or all."
+    "startup, collusion, or all."
 )
 
 

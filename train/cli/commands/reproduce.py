@@ -9,6 +9,7 @@ from pricing_gym.core.errors import unknown
 #: Each paper's module, which has `reproduce(report, *, full)`.
 PAPERS = {
     "bundles": "pricing_baselines.bundles.reproduce",
+    "collusion": "pricing_baselines.collusion.reproduce",
     "demand": "pricing_baselines.demand.reproduce",
     "finite": "pricing_baselines.finite.reproduce",
     "news": "pricing_baselines.news.reproduce",

@@ -1,0 +1,121 @@
+"""`pricing-gym reproduce collusion`: the baseline, the deviation test, and what changes them."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pricing_gym
+from pricing_baselines.collusion import figures, runs, tables
+from pricing_baselines.collusion.runs import Runs
+from pricing_baselines.report import Report
+from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.registry import market_spec
+from pricing_gym.envs.threads import usable_cores
+
+_ID = "LogitOligopoly-v0"
+#: By its name in a summary, each figure's label and the paper's value.
+_BASELINE = {
+    "profit_gain": ("profit gain", 0.849),
+    "periods": ("million periods", 1.75),
+    "cycle_1": ("share in a cycle of 1", 0.643),
+    "cycle_2": ("share in a cycle of 2", 0.238),
+    "cycle_3_up": ("share in a longer cycle", 0.119),
+    "equilibrium": ("share in equilibrium on the path", 0.505),
+    "nash_equilibrium": ("the same, against deviations of any length", np.nan),
+    "deviation_gain": ("change in the deviator's discounted profit", np.nan),
+    "deviation_lost": ("share of deviations that lose", np.nan),
+}
+_PAPER_SD = 0.112
+#: By the number of sellers, the paper's gain, and our runs: by default and in full.
+_MORE_SELLERS = {3: (0.64, 10, 100), 4: (0.56, 2, 50)}
+_SHOWN_PERIODS = [0, 1, 2, 3, 4, 5, 7, 10]
+_CONTROLS: dict[str, dict[str, Any]] = {
+    "delta=0": {"delta": 0},
+    "memory=0": {"memory": 0},
+    "synchronous": {"update": "synchronous"},
+    "synchronous, memory=0": {"update": "synchronous", "memory": 0},
+}
+_ALPHAS, _BETAS = (0.025, 0.1, 0.175, 0.25), (2e-6, 8e-6, 1.4e-5, 2e-5)
+_PRICE = ["price"]
+
+
+def reproduce(report: Report, *, full: bool) -> None:
+    count = 1000 if full else 100
+    baseline = _play(report, count)
+    report.table("baseline", f"Two sellers, over {count:,} runs", _beside_paper(baseline))
+    report.figure("prices", figures.price_paths(baseline, ["seller 0", "seller 1"], _PRICE))
+    report.figure("gain", figures.spread(baseline, ["seller 0", "seller 1"]))
+    path = baseline["response"].mean(axis=(0, 1))[_SHOWN_PERIODS, :, 0]
+    prices = pd.DataFrame({"period": _SHOWN_PERIODS, "deviator": path[:, 0], "rival": path[:, 1]})
+    report.table("deviation", "Mean prices around a deviation in period 1", prices)
+
+    few = 30 if full else 5
+    controls = {name: _play(report, few, options=own) for name, own in _CONTROLS.items()}
+    rows = [{"learners": name, **_headline(played)} for name, played in controls.items()]
+    report.table("controls", "Other learners", pd.DataFrame(rows))
+    panels = {"The paper's learners": baseline, "With no memory": controls["memory=0"]}
+    everyone = [(title, played, slice(None)) for title, played in panels.items()]
+    report.figure("deviation", figures.responses(everyone, _PRICE))
+
+    gains = pd.DataFrame(np.nan, pd.Index(_ALPHAS, name="alpha"), pd.Index(_BETAS, name="beta"))
+    for alpha, beta in itertools.product(_ALPHAS, _BETAS):
+        played = _play(report, few, options={"alpha": alpha, "beta": beta})
+        gains.loc[alpha, beta] = runs.profit_gain(played).mean()
+    title = f"Mean profit gain over {few} runs"
+    report.table("grid", f"{title}, by alpha and beta", gains.reset_index())
+    report.figure("grid", figures.heat_map(gains, title))
+
+    rows = [
+        {"sellers": sellers, **_headline(_play(report, counts[full], sellers)), "paper": paper}
+        for sellers, (paper, *counts) in _MORE_SELLERS.items()
+    ]
+    report.table("sellers", "More sellers, beside the paper's profit gain", pd.DataFrame(rows))
+
+
+def _play(
+    report: Report, count: int, sellers: int = 2, options: Mapping[str, Any] | None = None
+) -> Runs:
+    """The runs that `compete` plays from seed 0. Learning holds no GIL, so threads share it."""
+    spec = market_spec(_ID, {"sellers": sellers})
+    learners = [
+        pricing_gym.make_policy("q-learning", PolicyEnv(spec, seller), **(options or {}))
+        for seller in range(sellers)
+    ]
+    size = runs.compiled_batch_size(learners)
+    batches: Sequence[range] = [range(count)[at : at + size] for at in range(0, count, size)]
+    pool = ThreadPoolExecutor(usable_cores())
+    try:
+        futures = [pool.submit(runs.play_compiled, spec, learners, seeds) for seeds in batches]
+        return runs.joined([one.result() for one in report.track(futures, f"{count:,} runs")])
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _summary(played: Runs) -> pd.DataFrame:
+    table = tables.by_run(played, _PRICE, repeated=True)
+    return tables.summary(table.assign(periods=table["periods"] / 1e6)).set_index("figure")
+
+
+def _beside_paper(played: Runs) -> pd.DataFrame:
+    summary = _summary(played)
+    rows = [
+        [label, paper, *summary.loc[name, ["mean", "standard_error"]]]
+        for name, (label, paper) in _BASELINE.items()
+    ]
+    rows.insert(1, ["its s.d.", _PAPER_SD, summary.loc["profit_gain", "sd"], np.nan])
+    return pd.DataFrame(rows, columns=["figure", "paper", "ours", "standard error"])
+
+
+def _headline(played: Runs) -> dict[str, Any]:
+    summary = _summary(played)
+    return {
+        "runs": len(played["periods"]),
+        "profit gain": summary.loc["profit_gain", "mean"],
+        "standard error": summary.loc["profit_gain", "standard_error"],
+        "rivals' cut": summary.loc["rivals_price_cut", "mean"],
+        "deviations that lose": summary.loc["deviation_lost", "mean"],
+    }
