@@ -8,16 +8,18 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pricing_train.competition.api import compete
     from pricing_train.sales.advice import advise
     from pricing_train.sales.fitting import fit
     from pricing_train.training.api import make_vec_env, train
     from pricing_train.training.fast.ppo import FastPPO
 
-__all__ = ["FastPPO", "advise", "fit", "make_vec_env", "train"]
+__all__ = ["FastPPO", "advise", "compete", "fit", "make_vec_env", "train"]
 
 _HOMES = {
     "FastPPO": "training.fast.ppo",
     "advise": "sales.advice",
+    "compete": "competition.api",
     "fit": "sales.fitting",
     "make_vec_env": "training.api",
     "train": "training.api",

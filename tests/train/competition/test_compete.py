@@ -1,0 +1,154 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from pricing_gym import InputError
+from pricing_train import compete
+from pricing_train.cli import main
+from pricing_train.competition import reports, running
+from tests.train.training.test_sweep import scheduler  # noqa: F401
+
+ID = "LogitOligopoly-v0"
+PICTURES = "prices", "spread", "response"
+QUICK = {"policy_kwargs": {"beta": 1e-3, "levels": 5}, "patience": 1000}
+
+
+@pytest.fixture
+def played(monkeypatch, own_registry):
+    """Plays batches in this process, and lists their seeds."""
+    seeds = []
+
+    def run_jobs(function, jobs, **_):
+        for index, job in enumerate(jobs):
+            seeds.append(job.seeds)
+            yield index, function(job)
+
+    monkeypatch.setattr(running, "run_jobs", run_jobs)
+    return seeds
+
+
+def test_a_run_depends_on_its_seed_alone(played):
+    result = compete(ID, ["q-learning", "q-learning"], 30, 5, **QUICK)
+    assert result.profit_gain.shape == result.periods.shape == (30,)
+    gains = (result.profits.mean(axis=1) - 0.22293) / (0.33749 - 0.22293)
+    np.testing.assert_allclose(result.profit_gain, gains, atol=1e-4)
+    later = compete(ID, runs=8, seed=27, **QUICK).table
+    pd.testing.assert_frame_equal(later, result.table[22:].reset_index(drop=True), check_exact=True)
+
+
+def test_a_folder_replays_only_what_is_missing_damaged_or_changed(played, monkeypatch):
+    monkeypatch.setattr(reports, "_pictures", lambda *_: dict.fromkeys(PICTURES, Figure((1, 1))))
+    whole = compete(ID, runs=75, out="out", **QUICK)
+    table = Path("out/runs.csv").read_text()
+    missing, damaged, _ = Path("out/batches").iterdir()
+    missing.unlink()
+    damaged.write_bytes(damaged.read_bytes()[:-200])
+    compete(ID, runs=75, out="out", **QUICK)
+    assert len(played) == 5
+    assert Path("out/runs.csv").read_text() == table
+    other = compete(ID, runs=25, env_kwargs={"cost": 0.9}, out="out", **QUICK)
+    assert (other.profits != whole.profits[:25]).all()
+
+
+def test_the_command_sweeps_an_option_and_a_setting(played, capsys):
+    sweep = ["--sweep=delta=0,0.9", "--sweep=sellers=2,3", "--option=beta=1e-3", "--patience=1000"]
+    assert main(["compete", ID, "--runs=3", "--option=levels=4", *sweep]) == 0
+    table = pd.read_csv("out/compete/runs.csv")
+    assert table[["delta", "sellers"]].to_numpy()[::3].tolist() == [
+        [0, 2],
+        [0, 3],
+        [0.9, 2],
+        [0.9, 3],
+    ]
+    assert (table["profit_2"].isna() == (table["sellers"] == 2)).all()
+    assert f"{table['profit_gain'][-3:].mean():.4f}".rstrip("0") in capsys.readouterr().out
+    assert Path("out/compete/report.html").read_text().count("data:image/png") == 4
+
+
+def test_a_learner_finds_the_best_response_to_the_user_s_own_policy(played):
+    Path("mine.py").write_text(
+        "import numpy as np\nclass High:\n"
+        "    def predict(self, seen):\n        return np.full((len(seen), 1), 0.8), None\n"
+    )
+    options = [{"beta": 5e-3, "levels": 5, "delta": 0, "memory": 0}, {}]
+    result = compete(ID, ["q-learning", "mine:High"], 2, 0, None, options, patience=1000)
+    np.testing.assert_allclose(result.table[["price_0", "price_1"]], [[1.69896, 1.93144]] * 2, 1e-5)
+    assert result.table["converged"].all()
+    assert "equilibrium" not in result.table
+
+
+@pytest.mark.parametrize(
+    ("env_id", "settings", "sellers"),
+    [
+        ("FiniteDuopoly-v0", {"days": 8}, ["q-learning", "derivative-following"]),
+        ("BundleDuopoly-v0", {"horizon": 70}, ["amoeba", "random"]),
+    ],
+)
+def test_markets_without_benchmarks_report_profits(env_id, settings, sellers, played):
+    result = compete(env_id, sellers, 2, env_kwargs=settings, periods=200, out="out")
+    assert result.profit_gain is None
+    assert (result.profits > 0).all()
+    first = result.response.query("period == 0").filter(like="deviator_").to_numpy()
+    np.testing.assert_array_equal(*np.hsplit(first, 2))
+    assert "Profit of seller 1" in Path("out/report.html").read_text()
+
+
+def test_a_ppo_learner_learns_the_best_response(played):
+    class Low:
+        def predict(self, observations):
+            return np.full((len(observations), 1), -0.5), None
+
+    options = {"gamma": 0, "learning_rate": 3e-3, "n_steps": 16}
+    result = compete(ID, ["ppo-learner", Low()], 1, policy_kwargs=options, periods=16_000)
+    assert result.table["price_0"][0] == pytest.approx(1.506, abs=0.03)
+    assert result.periods[0] == 16_000
+
+
+SCRIPT = """
+import sys, numpy as np, pricing_train
+class Noisy:
+    def predict(self, seen):
+        return np.random.uniform(-1, 1, (len(seen), 1)), None
+def table(**where):
+    sweep = {"cost": [1, 0.9]}
+    return pricing_train.compete("LogitOligopoly-v0", [Noisy()], 2, sweep=sweep, **where).table
+assert table(scheduler=sys.argv[1]).equals(table(workers=2))
+"""
+
+
+def test_a_script_without_a_guard_gets_the_same_from_processes_and_from_dask(tmp_path, scheduler):  # noqa: F811
+    (tmp_path / "script.py").write_text(SCRIPT)
+    subprocess.run([sys.executable, "script.py", scheduler], cwd=tmp_path, check=True, timeout=300)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"env_id": "LinearDemand-v0"}, "one seller"),
+        ({"env_kwargs": {"sellers": 6}}, r"GiB for 6 tables of 11,390,625 states"),
+        ({"env_kwargs": {"sellers": 3}, "sellers": ["random"] * 2}, "3 seats here, and 2 sellers"),
+        ({"env_kwargs": {"opponent": "random"}}, "no opponent"),
+        ({"sellers": []}, "empty"),
+        ({"sellers": ["q-lerning"]}, "did you mean 'q-learning'"),
+        ({"sellers": ["amoeba", "oracle"]}, "cannot play"),
+        ({"policy_kwargs": {"alfa": 1}}, "did you mean 'alpha'"),
+        ({"policy_kwargs": {"seller_2.alpha": 1}}, "unknown seat"),
+        ({"policy_kwargs": [{}, {}, {}]}, "one for each seller"),
+        ({"sellers": ["ppo-learner"], "policy_kwargs": {"gamma": 2}}, "gamma=2"),
+        ({"sweep": {"alpha": [0.1, 7]}}, "alpha=7"),
+        ({"sweep": {"alpha": 0.1}}, "list of distinct"),
+        ({"sweep": {"alpha": [0.1]}, "policy_kwargs": {"alpha": 0.2}}, "both swept and set"),
+        ({"runs": 0}, "runs"),
+        ({"out": "."}, "runs.csv would be replaced"),
+    ],
+)
+def test_mistakes_are_refused_before_any_play(arguments, message, played):
+    Path("runs.csv").write_text("mine")
+    with pytest.raises(InputError, match=message):
+        compete(**{"env_id": ID, **arguments})
+    assert not played

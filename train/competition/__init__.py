@@ -1,0 +1,1 @@
+"""`compete`: sellers who all learn at once, and whether they collude."""

@@ -1,0 +1,96 @@
+"""`pricing_train.compete`."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pricing_baselines.collusion.runs import PATIENCE, joined
+from pricing_gym.core import seeds
+from pricing_gym.core.errors import InputError, whole_number
+from pricing_train.competition.plan import Request, plan
+from pricing_train.competition.results import Competition, Played
+from pricing_train.competition.running import play_batches
+
+_MOST_RUNS, _MOST_PERIODS = 100_000, 10**12
+
+
+def compete(
+    env_id: str | os.PathLike[str],
+    sellers: Sequence[Any] = ("q-learning",),
+    runs: int = 100,
+    seed: int = 0,
+    env_kwargs: Mapping[str, Any] | None = None,
+    policy_kwargs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    periods: int | None = None,
+    patience: int = PATIENCE,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Competition:
+    """Let every seller of a market learn at once, and test whether they collude.
+
+    Args:
+        env_id: a market with rivals: an id, a frozen task, a market file or `module:Id`.
+        sellers: one for each seat, or one for all. Each is `"q-learning"`, `"ppo-learner"`, or a
+            policy in any form that `evaluate` takes.
+        runs: independent repetitions. Run `i` has the seed `seed + i`.
+        seed: the first run's.
+        env_kwargs: the market's settings.
+        policy_kwargs: options for each seller who takes them, or a list with each seat's own.
+        periods: the most that a run learns for. The default suits the sellers.
+        patience: Q-learners have converged once no greedy price has changed for so many periods.
+        sweep: lists of values for one or two options or settings. Each combination gets `runs`.
+        out: a folder for the tables and the page. Runs that it already holds are not replayed.
+        workers: local processes, one a core by default.
+        scheduler: the address of a Dask scheduler, whose workers then play the runs.
+    """
+    listed = list(sellers) if isinstance(sellers, list | tuple) else [sellers]
+    if not listed:
+        raise InputError("sellers is empty; name one for each seat, or one for all")
+    options = _by_name(policy_kwargs, len(listed))
+    for name, given in ("env_kwargs", env_kwargs), ("sweep", sweep):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name} must be a dict, got {given!r:.60}")
+    request = Request(
+        task=env_id,
+        sellers=listed,
+        settings=env_kwargs or {},
+        options=options,
+        seeds=seeds.consecutive(seed, whole_number("runs", runs, 1, _MOST_RUNS)),
+        periods=None if periods is None else whole_number("periods", periods, 0, _MOST_PERIODS),
+        patience=whole_number("patience", patience, 1, _MOST_PERIODS),
+        travels=scheduler is not None,
+    )
+    cells, folder = plan(request, sweep or {}), None if out is None else Path(out)
+    if folder is not None:
+        from pricing_train.competition import reports
+
+        reports.check_folder(folder)
+    batches = [batch for cell in cells for batch in cell.batches]
+    done = iter(play_batches(batches, folder, workers=workers, scheduler=scheduler))
+    played = [Played(one, joined(list(itertools.islice(done, len(one.batches))))) for one in cells]
+    result = Competition(played)
+    if folder is not None:
+        reports.write_reports(folder, result, played)
+    return result
+
+
+def _by_name(options: Any, sellers: int) -> Mapping[str, Any]:
+    if isinstance(options, Mapping | None):
+        return options or {}
+    listed = isinstance(options, list | tuple) and len(options) == sellers
+    if not listed or not all(isinstance(own, Mapping | None) for own in options):
+        raise InputError(
+            f"policy_kwargs must be a dict, or a list of {sellers}, one for each seller"
+        )
+    if sellers == 1:
+        return options[0] or {}
+    return {
+        f"seller_{seat}.{name}": value
+        for seat, own in enumerate(options)
+        for name, value in (own or {}).items()
+    }

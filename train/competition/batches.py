@@ -1,0 +1,147 @@
+"""A batch of runs: the job that a worker plays, and the file that keeps its result."""
+
+import functools
+import json
+import random
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pricing_baselines.collusion import runs
+from pricing_baselines.collusion.q_learning import EXPLORATION_LIFETIMES, QLearning
+from pricing_baselines.collusion.runs import Runs
+from pricing_baselines.collusion.seats import Seat, is_repeated_game, seat_of
+from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.policy import Policy
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.core.storage import replacing
+from pricing_gym.play.policies import as_policy
+from pricing_train.competition.sellers import PPOOptions, Seller
+from pricing_train.leaderboard.sources import digest, suite_digest
+from pricing_train.tasks import Task
+
+FORMAT = 1
+#: The seeds of a run's copies of the market are this far apart.
+_COPY_SPACING = 2**48
+
+
+class Match(NamedTuple):
+    """A market, its sellers, and how long they learn."""
+
+    task: Task
+    sellers: Sequence[Seller]
+    periods: int
+    patience: int
+    #: The copies of the market that one run plays side by side. Each counts toward `periods`.
+    copies: int
+
+
+class Batch(NamedTuple):
+    match: Match
+    seeds: range
+    #: The `code_digest` of the process that planned it.
+    code: str
+
+    @property
+    def key(self) -> str:
+        task, sellers, *limits = self.match
+        source = task.module and task.module.source
+        market = task.env_id, task.settings, source.files if source else None
+        seats = [(one.player and one.player.key, one.options) for one in sellers]
+        described = json.dumps([market, seats], sort_keys=True, default=_plain)
+        return digest(described, limits, self.seeds.start, self.seeds.stop, self.code)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return digest(value) if isinstance(value, bytes) else repr(value)
+
+
+@functools.cache
+def code_digest() -> str:
+    here = Path(__file__).parent
+    ours = [(here / name).read_text(encoding="utf-8") for name in ("batches.py", "ppo.py")]
+    return digest(ours, PPOOptions().model_dump(), suite_digest())
+
+
+@contextmanager
+def policies_of(
+    spec: MarketSpec, sellers: Sequence[Seller], seed: int
+) -> Iterator[list[Policy | None]]:
+    """Each seller's policy, or None for a PPO learner. None of them may read hidden state."""
+    with ExitStack() as stack:
+        yield [
+            as_policy(
+                stack.enter_context(one.player.opened()), PolicyEnv(spec, place), seed, one.options
+            )
+            if one.player
+            else None
+            for place, one in enumerate(sellers)
+        ]
+
+
+def compiles(spec: MarketSpec, policies: Sequence[Policy | None]) -> bool:
+    return is_repeated_game(spec.build()) and all(type(one) is QLearning for one in policies)
+
+
+def play_batch(batch: Batch) -> Runs:
+    if batch.code != code_digest():
+        raise InputError("a worker has another version of Pricing Gym, NumPy, numba or SciPy")
+    match, first = batch.match, batch.seeds[0]
+    spec = match.task.spec()
+    # A worker has a process to itself. This makes a policy that uses these streams repeatable.
+    random.seed(first)
+    np.random.seed(first % 2**32)  # noqa: NPY002
+    with policies_of(spec, match.sellers, first) as made:
+        policies = [_paced(policy, match.periods) for policy in made]
+        if compiles(spec, policies):
+            learners = [one for one in policies if isinstance(one, QLearning)]
+            return runs.play_compiled(spec, learners, batch.seeds, match.periods, match.patience)
+        lanes = [
+            seed + copy * _COPY_SPACING for seed in batch.seeds for copy in range(match.copies)
+        ]
+        seats: list[Seat] = []
+        for place, policy in enumerate(policies):
+            if policy is None:
+                from pricing_train.competition.ppo import PPOSeat
+
+                options = PPOOptions.parse(match.sellers[place].options, "policy option")
+                seats.append(PPOSeat(PolicyEnv(spec, place), len(lanes), first, options))
+            else:
+                seats.append(seat_of(policy))
+        steps = -(-match.periods // match.copies)
+        played = runs.play_stepped(spec, seats, lanes, steps, match.patience)
+    for name in "periods", "checkpoints":
+        played[name] = played[name] * match.copies
+    return {name: values[:: match.copies] for name, values in played.items()}
+
+
+def _paced(policy: Policy | None, periods: int) -> Policy | None:
+    """A Q-learner who was given no `beta` explores for the whole run, and not for one episode."""
+    if not isinstance(policy, QLearning) or policy.options.beta is not None:
+        return policy
+    options: dict[str, Any] = dict(policy.options) | {
+        "beta": EXPLORATION_LIFETIMES / max(periods, 1)
+    }
+    return type(policy)(PolicyEnv(policy.spec, policy.seller), **options)
+
+
+def save(path: Path, played: Runs) -> None:
+    with replacing(path) as scratch:
+        np.savez_compressed(scratch, allow_pickle=False, format=FORMAT, **played)
+
+
+def load(path: Path) -> Runs | None:
+    """None if it is missing or damaged, which the archive's checksums show."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            played = dict(stored)
+    except Exception:
+        return None
+    whole = played.pop("format", None) == FORMAT and played.keys() == runs.NAMES
+    return played if whole else None

@@ -1,0 +1,161 @@
+"""An experiment's folder, with its tables and its page, and its summary in the terminal."""
+
+import base64
+import io
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+from rich.table import Table
+
+import pricing_gym
+from pricing_baselines.collusion import figures
+from pricing_baselines.console import Console
+from pricing_gym.core import plotting
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.storage import read_json, replacing, write_json, write_text
+from pricing_train.competition.plan import Cell
+from pricing_train.competition.results import Competition, Played
+from pricing_train.figures import figure
+
+FORMAT = 1
+RECORD, PAGE = "competition.json", "report.html"
+_TABLES = "runs.csv", "summary.csv", "response.csv"
+_PICTURES = "sweep.png", "prices.png", "spread.png", "response.png"
+_MEANINGS = {
+    "profit_gain": "Profit gain: 0 is Nash, 1 is monopoly",
+    r"profit_(\d+)": r"Profit of seller \1",
+    "periods": "Periods of learning",
+    "converged": "Share that converged",
+    r"cycle_(\d)": r"Share in a cycle of \1",
+    "cycle_3_up": "Share in a longer cycle",
+    "no_cycle": "Share in no cycle",
+    "equilibrium": "Share where no one-period deviation pays",
+    "nash_equilibrium": "Share where no longer deviation pays either",
+    "deviation_gain": "Relative change in a deviator's discounted profit",
+    "deviation_lost": "Share of deviations that lose",
+    r"rivals_(.+)_cut": r"Rivals' cut in \1, the period after",
+    r"(.+)_(\d+)": r"Mean \1 of seller \2",
+}
+
+
+def check_folder(out: Path) -> None:
+    """Refuse, before any play, a folder whose files the reports would wrongly replace."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file; name a folder")
+    if (out / RECORD).exists():
+        read_json(out / RECORD, FORMAT)
+    elif foreign := [name for name in (PAGE, *_TABLES, *_PICTURES) if (out / name).exists()]:
+        raise InputError(f"{out / foreign[0]} would be replaced; name another folder")
+
+
+def _described(cell: Cell) -> dict[str, Any]:
+    task, sellers, periods, patience, _ = cell.match
+    return {
+        "env_id": task.env_id,
+        "settings": task.settings,
+        "sellers": [{"name": one.name, "options": dict(one.options)} for one in sellers],
+        "seed": cell.batches[0].seeds[0],
+        "runs": sum(len(batch.seeds) for batch in cell.batches),
+        "most_periods": periods,
+        "patience": patience,
+    }
+
+
+def write_reports(out: Path, result: Competition, played: Sequence[Played]) -> None:
+    cells = json.loads(json.dumps([_described(one.cell) for one in played], default=str))
+    write_json(out / RECORD, {"format": FORMAT, "version": pricing_gym.__version__, "cells": cells})
+    (out / "sweep.png").unlink(missing_ok=True)
+    for name, table in zip(_TABLES, [result.table, result.summary, result.response], strict=True):
+        write_text(out / name, table.to_csv(index=False, lineterminator="\n"))
+    pictures = {}
+    with plotting.style():
+        for name, picture in _pictures(result, played).items():
+            content = io.BytesIO()
+            picture.savefig(content, format="png")
+            with replacing(out / f"{name}.png") as scratch:
+                scratch.write_bytes(content.getvalue())
+            pictures[name] = (
+                f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+            )
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    first = played[0].cell
+    header, rows = summary_rows(result)
+    page = environment.get_template("page.html").render(
+        **_described(first), swept=first.values, header=header, rows=rows, pictures=pictures
+    )
+    write_text(out / PAGE, page)
+
+
+def _pictures(result: Competition, played: Sequence[Played]) -> dict[str, Figure]:
+    """All but the heat map are of the first cell."""
+    cell, runs = played[0]
+    parameters = cell.match.task.spec().build().parameter_names
+    names = [f"seller {place}: {one.name:.40}" for place, one in enumerate(cell.match.sellers)]
+    panels = [(f"Seller {at} deviates", runs, slice(at, at + 1)) for at in range(len(names))]
+    pictures = {
+        "prices": figures.price_paths(runs, names, parameters),
+        "spread": figures.spread(runs, names),
+        "response": figures.responses(panels, parameters),
+    }
+    if cell.values:
+        has_gain = result.profit_gain is not None
+        values = (
+            result.table["profit_gain"] if has_gain else pd.DataFrame(result.profits).mean(axis=1)
+        )
+        means = values.to_numpy().reshape(len(played), -1).mean(axis=1)
+        *down, across = (
+            pd.Index(dict.fromkeys(str(one.cell.values[key]) for one in played), name=key)
+            for key in cell.values
+        )
+        grid = pd.DataFrame(means.reshape(-1, len(across)), down[0] if down else [""], across)
+        pictures["sweep"] = figures.heat_map(
+            grid, "Mean profit gain" if has_gain else "Mean profit"
+        )
+    return pictures
+
+
+def summary_rows(result: Competition) -> tuple[list[str], list[list[str]]]:
+    """A row for each figure or, in a sweep, a row of the main figures for each combination."""
+    summary = result.summary
+    swept = list(summary.columns[: summary.columns.get_loc("figure")])
+    if not swept:
+        rows = [[_meaning(name), *map(_shown, rest)] for name, *rest in summary.to_numpy()]
+        return ["", "mean", "s.d.", "standard error"], rows
+    present = list(dict.fromkeys(summary["figure"]))
+    profits = [name for name in present if re.fullmatch(r"profit_\d+", name)]
+    main = ["profit_gain"] if "profit_gain" in present else profits
+    main += [name for name in ("periods", "equilibrium", "deviation_lost") if name in present]
+    rows = []
+    for values, cell in summary.groupby(swept, sort=False):
+        means = cell.set_index("figure")["mean"]
+        rows.append([*map(str, values), *(_shown(means.get(name)) for name in main)])
+    return [*swept, *(name.replace("_", " ") for name in main)], rows
+
+
+def _meaning(name: str) -> str:
+    found = ((re.fullmatch(pattern, name), text) for pattern, text in _MEANINGS.items())
+    return next(match.expand(text) for match, text in found if match)
+
+
+def _shown(value: Any) -> str:
+    return "" if pd.isna(value) else figure(round(value, 12), 4)
+
+
+def show(result: Competition, console: Console) -> None:
+    (first, *others), rows = summary_rows(result)
+    table = Table(first)
+    for name in others:
+        table.add_column(name, justify="right")
+    for row in rows:
+        table.add_row(*row)
+    console.print(table)

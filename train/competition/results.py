@@ -1,0 +1,62 @@
+"""What `compete` returns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from pricing_baselines.collusion import tables
+from pricing_baselines.collusion.runs import Runs
+from pricing_baselines.collusion.seats import is_repeated_game
+from pricing_gym.core.arrays import Floats, Ints
+from pricing_train.competition.plan import Cell
+
+
+class Played(NamedTuple):
+    cell: Cell
+    runs: Runs
+
+
+class Competition:
+    """The runs of one experiment. In a sweep, each table begins with the swept values.
+
+    Attributes:
+        table: a row for each run.
+        summary: the mean, s.d. and standard error of each of its figures.
+        response: the mean prices around each seller's deviation.
+        profit_gain: `(runs,)` 0 at the Nash profit and 1 at the monopoly's. It is None in a
+            market without those benchmarks.
+        profits: `(runs, sellers)` the mean profit in a period, after learning.
+        periods: `(runs,)` the periods of learning, less the stable ones that showed convergence.
+    """
+
+    def __init__(self, played: Sequence[Played]) -> None:
+        by_run, summaries, responses, profits = [], [], [], []
+        for cell, runs in played:
+            market = cell.match.task.spec().build()
+            table = tables.by_run(runs, market.parameter_names, is_repeated_game(market))
+            summaries.append(_labelled(cell, tables.summary(table)))
+            responses.append(_labelled(cell, tables.response(runs, market.parameter_names)))
+            table.insert(0, "seed", [seed for batch in cell.batches for seed in batch.seeds])
+            by_run.append(_labelled(cell, table))
+            profits.append(pd.DataFrame(runs["profits"]))
+        self.table = pd.concat(by_run, ignore_index=True)
+        self.summary = pd.concat(summaries, ignore_index=True)
+        self.response = pd.concat(responses, ignore_index=True)
+        self.profits: Floats = pd.concat(profits).to_numpy(copy=True)
+        self.periods: Ints = self.table["periods"].to_numpy(copy=True)
+        gain = self.table.get("profit_gain")
+        self.profit_gain: Floats | None = None if gain is None else gain.to_numpy(copy=True)
+
+    def __repr__(self) -> str:
+        if self.profit_gain is None:
+            headline = f"mean profit {pd.DataFrame(self.profits).mean(axis=None):.6g}"
+        else:
+            headline = f"mean profit gain {self.table['profit_gain'].mean():.3f}"
+        return f"<{headline} over {len(self.table):,} runs>"
+
+
+def _labelled(cell: Cell, table: pd.DataFrame) -> pd.DataFrame:
+    for place, (key, value) in enumerate(cell.values.items()):
+        table.insert(place, key, value if isinstance(value, int | float) else str(value))
+    return table
