@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pricing_gym.envs.parallel import parallel_env
     from pricing_gym.play.evaluation import evaluate
     from pricing_gym.play.policies import list_policies, make_policy
+    from pricing_gym.play.recording import record
 
 __all__ = [
     "Entry",
@@ -33,6 +34,7 @@ __all__ = [
     "make_game",
     "make_policy",
     "parallel_env",
+    "record",
     "register",
 ]
 __version__ = "0.1.0"
@@ -49,6 +51,7 @@ _HOMES = {
     "make_game": "envs.game",
     "make_policy": "play.policies",
     "parallel_env": "envs.parallel",
+    "record": "play.recording",
 }
 
 

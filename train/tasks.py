@@ -18,6 +18,7 @@ from pricing_gym.core.registry import (
 )
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
+from pricing_gym.play.policies import runs_code, untyped_opponent
 from pricing_train.user_code import MarketModule, locate
 from pricing_train.yaml_files import read_yaml
 
@@ -35,6 +36,8 @@ class Task(Options):
     #: Where a fitted market came from. Nothing in play reads it.
     fit: dict[str, Any] | None = None
     _module: MarketModule | None = PrivateAttr(None)
+    #: The opponents that the user named, and no file.
+    _typed: frozenset[str] = PrivateAttr(frozenset())
 
     @property
     def module(self) -> MarketModule | None:
@@ -44,7 +47,7 @@ class Task(Options):
     def spec(self) -> MarketSpec:
         if self._module is not None:
             self._module.load()
-        return market_spec(self.env_id, self.settings)
+        return market_spec(self.env_id, self.settings)._replace(typed=self._typed)
 
 
 def frozen_task_names() -> list[str]:
@@ -76,7 +79,11 @@ def load_task(source: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
         if module is None and registrar is not None:
             module = MarketModule.already_imported(registrar)
         task._module = module  # noqa: SLF001  # No file may set it.
-    task.spec()
+    opponents = task.spec().as_typed().typed
+    if "opponent" in (overrides or {}):
+        task._typed = opponents  # noqa: SLF001
+    elif code_to_run := sorted(filter(runs_code, opponents)):
+        raise InputError(f"{name}: {untyped_opponent(code_to_run[0])}")
     return task
 
 

@@ -1,27 +1,22 @@
 """A user's own module, named as `module:Name`, and a copy of it that can travel to a worker."""
 
-import ast
 import atexit
 import importlib
-import importlib.util
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pricing_gym.core.errors import InputError, described
-from pricing_train.parcels import Parcel, pack, unpack
+from pricing_gym.play.user_modules import DATA_SUFFIXES as DATA_SUFFIXES
+from pricing_gym.play.user_modules import SUITE as SUITE
+from pricing_gym.play.user_modules import OwnFiles, on_path, own_files, split
+from pricing_gym.play.user_modules import home_of as home_of
+from pricing_train.parcels import Parcel, unpack
 
-SUITE = "pricing_gym", "pricing_baselines", "pricing_train"
-_INSTALL_FOLDERS = {"site-packages", "dist-packages"}
-#: A file with one of these suffixes counts as part of the code that names it.
-DATA_SUFFIXES = (
-    *(".npy", ".npz", ".pt", ".pth", ".zip", ".pkl", ".onnx", ".safetensors"),
-    *(".json", ".yaml", ".yml", ".toml", ".csv"),
-)
 #: The markets' code that this process has imported for good, by each file's path in its source.
 _resident: Parcel = {}
 _resident_folders: set[str] = set()
@@ -32,25 +27,30 @@ class Source(NamedTuple):
 
     files: Parcel
     #: Where they are. None for a worker that cannot see our disk.
-    root: Path | None
+    originals: OwnFiles | None
+    #: The folder among them that the code's names for its data start from, if it has any.
+    working: str | None = None
 
     @contextmanager
-    def importable(self) -> Iterator[None]:
+    def importable(self) -> Iterator[Path | None]:
+        """Yield the folder to run the code in. If the originals have changed, the copy runs."""
         with ExitStack() as stack:
-            root = self.root
-            if root is None:
+            if self.originals is not None and self.is_on_disk():
+                root, working = self.originals.root, self.originals.folder_to_work_in()
+            else:
                 root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
                 unpack(self.files, root)
-                stack.enter_context(chdir(root))
+                working = None if self.working is None else root / self.working
             stack.enter_context(on_path(root))
             # Workers outlive jobs, and the next may bring other code under the same names.
             self._forget()
             stack.callback(self._forget)
-            yield
+            yield working
 
     def import_for_good(self, module: str) -> None:
-        root = self.root
-        if root is None or not self._is_on_disk():
+        if self.originals is not None and self.is_on_disk():
+            root = self.originals.root
+        else:
             root = Path(tempfile.mkdtemp())
             atexit.register(shutil.rmtree, root, ignore_errors=True)
             unpack(self.files, root)
@@ -75,11 +75,19 @@ class Source(NamedTuple):
         for name in set(code) - kept:
             _resident.pop(name, None)
 
-    def _is_on_disk(self) -> bool:
+    def is_on_disk(self) -> bool:
         with suppress(OSError):
-            if (root := self.root) is not None:
-                return pack(root, (root / name for name in self.files)) == self.files
+            if self.originals is not None:
+                paths = self.originals.paths
+                return all(path.read_bytes() == self.files[name] for name, path in paths.items())
         return False
+
+    def stamps(self) -> list[int]:
+        """When each original was last written: an edit that is undone still shows here."""
+        with suppress(OSError):
+            if self.originals is not None:
+                return [path.stat().st_mtime_ns for path in self.originals.paths.values()]
+        return []
 
 
 def _module_name(file: str) -> str:
@@ -123,91 +131,13 @@ class MarketModule(NamedTuple):
 
 def locate(text: str) -> tuple[str, str, Source | None]:
     """The module, the name and the source of `module:Name` or `path/to/file.py:Name`."""
-    module, _, name = text.rpartition(":")
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        if not Path(module).is_file():
-            raise InputError(f"cannot load {text}: there is no file {module}")
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    if not all(part.isidentifier() for part in module.split(".")):
-        raise InputError(f"cannot load {text}: {module!r} is not a module's name")
+    module, name, folder = split(text)
     return module, name, own_source(module, folder)
-
-
-@contextmanager
-def on_path(folder: Path) -> Iterator[None]:
-    """Make a folder importable. Bytecode is not kept: it misses two edits within one second."""
-    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    sys.path.insert(0, str(folder))
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))
-        sys.dont_write_bytecode = before
 
 
 def own_source(module: str, folder: Path | None = None) -> Source | None:
     """The source of a module in `folder` or on the path. None if it is installed or missing."""
-    top = module.partition(".")[0]
-    if top in SUITE:
+    own = own_files(module, folder)
+    if own is None:
         return None
-    if folder is None or not _module_files(folder, module):
-        spec = importlib.util.find_spec(top)
-        if spec is None or not (spec.has_location or spec.submodule_search_locations):
-            return None
-        folder = home_of(top).parent
-        if _INSTALL_FOLDERS.intersection(folder.parts) or top in sys.stdlib_module_names:
-            return None
-    found: set[Path] = set()
-    waiting = _module_files(folder, module)
-    while waiting:
-        path = waiting.pop()
-        if path not in found:
-            found.add(path)
-            waiting.extend(_needed_by(path, folder) if path.suffix == ".py" else ())
-    return Source(pack(folder, found), folder)
-
-
-def home_of(top: str) -> Path:
-    """The folder of a top-level package, or the file of a top-level module."""
-    spec: Any = importlib.util.find_spec(top)
-    return Path(next(iter(spec.submodule_search_locations or [spec.origin])))
-
-
-def _module_files(root: Path, module: str) -> list[Path]:
-    """The files under `root` that importing a module runs."""
-    parts = module.split(".")
-    if parts[0] in SUITE:
-        return []
-    stems = [root.joinpath(*parts[:depth]) for depth in range(1, len(parts) + 1)]
-    files = [file for stem in stems for file in (stem / "__init__.py", Path(f"{stem}.py"))]
-    return [file for file in files if file.is_file()]
-
-
-def _needed_by(path: Path, root: Path) -> Iterator[Path]:
-    """Read from the text, so that an import inside a function is found too."""
-    try:
-        tree = ast.parse(path.read_bytes())
-    except (SyntaxError, ValueError):  # Importing it will say so.
-        return
-    package = path.relative_to(root).parts[:-1]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            for alias in node.names:
-                yield from _module_files(root, alias.name)
-        elif isinstance(node, ast.ImportFrom):
-            base = package[: len(package) + 1 - node.level] if node.level else ()
-            for alias in node.names:
-                name = ".".join(filter(None, [*base, node.module, alias.name]))
-                yield from _module_files(root, name)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield from _data_files(node.value, path.parent, root)
-
-
-def _data_files(text: str, folder: Path, root: Path) -> Iterator[Path]:
-    if text.endswith(DATA_SUFFIXES) and ".." not in Path(text).parts:
-        for file in folder / text, root / text:
-            with suppress(OSError):  # The text may be prose, and too long for a file's name.
-                if file.is_relative_to(root) and file.is_file():
-                    yield file
+    return Source({name: path.read_bytes() for name, path in own.paths.items()}, own, own.working)

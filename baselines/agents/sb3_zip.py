@@ -1,61 +1,76 @@
 """An SB3 `.zip` that the user has named. Loading one runs whatever code was pickled into it."""
 
+import copy
 import json
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from pricing_gym.core.base_env import BaseEnv
-from pricing_gym.core.errors import InputError
+from pricing_gym.core.errors import InputError, described
 
 NEEDS_TRAIN_EXTRA = (
     "needs the [train] extra: run pip install '.[train]' in a clone of Pricing Gym, or "
     "pip install 'pricing-gym-suite[train] @ git+URL' with the repository's URL"
 )
+#: What only training reads. A schedule may come from a module that is not installed here.
+_UNUSED_IN_PLAY: dict[str, Any] = {
+    **dict.fromkeys(("learning_rate", "lr_schedule", "exploration_schedule"), 0.0),
+    **dict.fromkeys(("clip_range", "delta_std", "delta_std_schedule"), 0.1),
+    **dict.fromkeys(("clip_range_vf", "action_noise", "replay_buffer_class"), None),
+    "rollout_buffer_class": None,
+    "rollout_buffer_kwargs": {},
+    "replay_buffer_kwargs": {},
+    "buffer_size": 1,
+    "seed": None,  # Without one, loading leaves the global random state's seeds alone.
+}
 
 
 def load_zip(path: Any, env: BaseEnv) -> Any:
-    """The SB3 model itself, which plays on the market's own observations and actions."""
-    if env.seller != 0:
-        # `opponent` is a setting, and settings arrive in files that anyone may have written.
-        raise InputError(
-            f"the opponent {path} is not loaded, since a .zip can run code; use a run folder, "
-            "or load the model yourself and pass it as the opponent"
-        )
+    """The SB3 model itself. `make_policy` checks its spaces against those of `env`."""
     saved = _saved_attributes(Path(path))
     try:
-        from sb3_contrib import RecurrentPPO
-        from stable_baselines3 import A2C, PPO, SAC, TD3
+        algorithm = _algorithm(saved)
     except ImportError:
         raise InputError(f"loading {path} {NEEDS_TRAIN_EXTRA}") from None
-
-    # A .zip does not name its algorithm, but each saves an attribute that the later ones lack.
-    marks: dict[str, Any] = {
-        "_last_lstm_states": RecurrentPPO,
-        "clip_range": PPO,
-        "target_entropy": SAC,
-        "policy_delay": TD3,
-        "gae_lambda": A2C,
-    }
-    algorithm = next((marks[name] for name in marks if name in saved), None)
     if algorithm is None:
-        raise InputError(f"{path} is not a PPO, recurrent PPO, SAC, TD3 or A2C model")
-    # Without a seed, loading leaves the global random state's seeds alone.
-    model = algorithm.load(path, device="cpu", custom_objects={"seed": None, "buffer_size": 1})
-    shapes = [space.shape for space in env.make_spaces()]
-    if [model.observation_space.shape, model.action_space.shape] != shapes:
-        raise InputError(
-            f"{path} was trained on other observations or actions than this "
-            f"{env.market_spec.env_id} has"
-        )
-    return model
+        raise InputError(f"{path} holds no algorithm of Stable-Baselines3 or sb3-contrib")
+    try:
+        return algorithm.load(path, device="cpu", custom_objects=copy.deepcopy(_UNUSED_IN_PLAY))
+    except Exception as error:
+        raise InputError(f"cannot load {path}: {described(error)}") from error
+
+
+def _algorithm(saved: Any) -> Any:
+    """A .zip does not name its algorithm, but each saves an attribute that the later ones lack."""
+    import sb3_contrib as contrib
+    import stable_baselines3 as sb3
+
+    marks = (
+        ("_last_lstm_states" in saved, contrib.RecurrentPPO),
+        (
+            "maskable" in str([saved.get("policy_class"), saved.get("rollout_buffer_class")]),
+            contrib.MaskablePPO,
+        ),
+        ("clip_range" in saved, sb3.PPO),
+        ("cg_max_steps" in saved, contrib.TRPO),
+        ("gae_lambda" in saved, sb3.A2C),
+        ("n_delta" in saved, contrib.ARS),
+        ("top_quantiles_to_drop_per_net" in saved, contrib.TQC),
+        ("target_entropy" in saved and "policy_delay" in saved, contrib.CrossQ),
+        ("target_entropy" in saved, sb3.SAC),
+        ("policy_delay" in saved, sb3.TD3),
+        ("n_quantiles" in saved, contrib.QRDQN),
+        ("exploration_rate" in saved, sb3.DQN),
+    )
+    return next((algorithm for marked, algorithm in marks if marked), None)
 
 
 def _saved_attributes(path: Path) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
-            return json.loads(archive.read("data"))
+            return dict(json.loads(archive.read("data")))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (zipfile.BadZipFile, KeyError, ValueError):
+    except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise InputError(f"{path} is not an SB3 model") from None

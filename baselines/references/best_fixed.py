@@ -27,6 +27,7 @@ _found: dict[tuple[type, str], Floats] = {}
 
 class BestFixed(Policy):
     kind = "reference"
+    anchors_score = True
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)

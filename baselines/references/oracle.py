@@ -17,12 +17,16 @@ class Oracle(Policy):
 
     kind = "reference"
     given = "hidden state"
+    anchors_score = reads_live_market = True
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
         self.env = base_env(env)
         if not self.env.is_live:
-            raise InputError("oracle needs the environment of gym.make or a native vector one")
+            raise InputError(
+                "oracle needs the environment of gym.make or a native vector one; another policy "
+                "may not read the market's hidden state through it"
+            )
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:

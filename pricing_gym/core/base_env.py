@@ -136,10 +136,19 @@ class BaseEnv:
 class PolicyEnv(BaseEnv):
     """The `env` that a policy is made with when no Gymnasium environment is in play."""
 
-    def __init__(self, spec: MarketSpec, seller: int = 0, simulation: InPlay | None = None) -> None:
+    observation_space: Any
+
+    def __init__(
+        self,
+        spec: MarketSpec,
+        seller: int = 0,
+        simulation: InPlay | None = None,
+        spaces: tuple[Any, Any] | None = None,
+    ) -> None:
+        """`spaces` are those of a wrapper, where the policy plays through one."""
         super().__init__(spec, seller)
         self._batched = True
-        self.observation_space, self.action_space = self.make_spaces()
+        self.observation_space, self.action_space = spaces or self.make_spaces()
         self.single_observation_space = self.observation_space
         self.single_action_space = self.action_space
         self._simulations = () if simulation is None else (simulation,)
@@ -175,7 +184,7 @@ def env_spec(env_id: str | MarketSpec, keywords: Mapping[str, Any]) -> MarketSpe
     if "variants" in keywords:
         raise InputError("variants go with gym.make_vec, make_vec_env and make_game")
     try:
-        return market_spec(env_id, keywords)
+        return market_spec(env_id, keywords).as_typed()
     except InputError as error:
         for name in keywords:
             if str(error).startswith(f"unknown setting {name!r}"):

@@ -143,6 +143,14 @@ class Market(ABC, Generic[SettingsType]):
         """The drawn parameters in force for the next period, as arrays with lanes first."""
         return {}
 
+    def sold(self) -> dict[str, Any]:
+        """What seller 0 just sold, in the market's own units, as a `(lanes,)` array for each name.
+
+        `record` calls it on a market with `observe="sales"`. Without it, `record` shows the
+        outcomes that this setting adds.
+        """
+        return {}
+
     def period_ceiling(self, actions: Floats) -> Floats:
         """`(lanes,)` seller 0's ceiling for the period that `step(actions)` is about to play."""
         raise InputError(f"{type(self).__name__} has no period_ceiling")

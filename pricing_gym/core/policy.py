@@ -1,5 +1,6 @@
 """The base of a batched policy."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -34,6 +35,10 @@ class Policy(ABC):
     paper: ClassVar[str | None] = None
     #: What it is told beyond the public settings. The leaderboard shows it.
     given: ClassVar[Literal["observations", "model", "hidden state"]] = "observations"
+    #: True for the score's 0 and 1, which `evaluate` does not hold to the grid of `levels`.
+    anchors_score: ClassVar[bool] = False
+    #: True for `oracle`. A policy from outside the suite is given no live market, whatever it says.
+    reads_live_market: ClassVar[bool] = False
     #: The size of one lane's memory, where that is large enough to call for smaller batches.
     bytes_per_lane = 0
 
@@ -116,7 +121,30 @@ class Policy(ABC):
         lane_keys = seeds.lane_keys(self._seed + lane for lane in lanes.tolist())
         episode_keys = fork_each(lane_keys, self._episodes[lanes])
         self._episodes[lanes] += np.uint64(1)
-        return seeds.policy_keys(episode_keys, self.seller)
+        keys = seeds.policy_keys(episode_keys, self.seller)
+        return keys if is_built_in(type(self)) else hashed_keys(keys)
+
+
+def is_built_in(factory: Any) -> bool:
+    """Whether this class is the suite's own, and so may know its episodes' seeds and keys."""
+    package = getattr(factory, "__module__", "").partition(".")[0]
+    return isinstance(factory, type) and package in ("pricing_gym", "pricing_baselines")
+
+
+def hashed_seed(seed: int, seller: int = 0) -> int:
+    """The seed for a policy from outside the suite, whose episodes start at `seed`.
+
+    It is a tuning seed, so a simulator that the policy seeds with it replays no scored episode.
+    """
+    digest = hashlib.blake2b(f"{seed} {seller}".encode(), digest_size=8).digest()
+    return seeds.TUNING_SEEDS[int.from_bytes(digest) % len(seeds.TUNING_SEEDS)]
+
+
+def hashed_keys(keys: Keys) -> Keys:
+    """Keys for a policy from outside the suite. A fork can be undone, and a hash cannot."""
+    words = (key.to_bytes(8) for key in keys.tolist())
+    digests = b"".join(hashlib.blake2b(word, digest_size=8).digest() for word in words)
+    return np.frombuffer(digests, "<u8").astype(np.uint64)
 
 
 def overwrite(memory: Any, lanes: Ints, fresh: Any) -> None:

@@ -105,6 +105,13 @@ class MarketSpec(NamedTuple):
     market_class: Any
     #: The bins of each action entry, for a seller played from outside. The market never sees it.
     levels: int | None = None
+    #: The opponents that the user named, and no file. Only these may be a `.zip` or `module:Name`.
+    typed: frozenset[str] = frozenset()
+
+    def as_typed(self) -> "MarketSpec":
+        """For settings that the user typed or passed."""
+        pool = getattr(self.settings, "opponents", ())
+        return self._replace(typed=frozenset(one for one in pool if isinstance(one, str)))
 
     def build(self, lanes: int = 1) -> "Market[Any]":
         return self.market_class(self.settings, lanes)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.recipe import Recipe
 
 _BOUND_SIGNS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 _NUMBERS = (int, float, int | None, float | None)
@@ -105,8 +106,13 @@ class RivalSettings(Settings):
             os.fspath(member) if isinstance(member, os.PathLike) else member
             for member in (opponent if listed else [opponent])
         )
-        if not pool or not all(isinstance(one, str) or hasattr(one, "predict") for one in pool):
-            raise ValueError("should be a policy name, an object with predict, or a list of them")
+        if not pool or not all(
+            isinstance(one, str | Recipe) or hasattr(one, "predict") or callable(one)
+            for one in pool
+        ):
+            raise ValueError(
+                "should be a policy name, a function, an object with predict, or a list of them"
+            )
         return pool if listed else pool[0]
 
     @property

@@ -151,13 +151,7 @@ class BatchedEnv(VariantsEnv):
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> tuple[np.ndarray, ...] | None:
-        if self.render_mode is None:
-            return None
-        return tuple(
-            self._viewer.frame(simulation, lane)
-            for simulation in self._started()
-            for lane in range(simulation.market.lanes)
-        )
+        return None if self.render_mode is None else tuple(self._viewer.frames(self._started()))
 
     def _post(self, shard: Shard, actions: np.ndarray) -> None:
         simulation, span, _ = shard

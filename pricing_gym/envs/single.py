@@ -6,10 +6,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from pricing_gym.core.arrays import Floats32
+from pricing_gym.core.arrays import Floats, Floats32
 from pricing_gym.core.base_env import METADATA, BaseEnv, checked_render_mode, env_spec
 from pricing_gym.core.errors import whole_number
-from pricing_gym.envs.viewer import Viewer
+from pricing_gym.envs.viewer import Viewer, logged_actions
 from pricing_gym.play.simulation import Simulation
 
 
@@ -63,6 +63,10 @@ class PricingEnv(BaseEnv, gym.Env):
             ended and not market.deadline,
             {"profit": profit},
         )
+
+    def episode_so_far(self) -> tuple[np.uint64, Floats]:
+        """With a `render_mode`: its key, and its `(periods, sellers, parameters)` actions."""
+        return self._simulation.episode_keys[0], logged_actions(self._simulation, lane=0)
 
     def set_wrapper_attr(self, name: str, value: Any, **keywords: Any) -> Any:
         self.refuse_settings([name])

@@ -5,11 +5,14 @@ spins, without the GIL, for a millisecond or two before it sleeps. Queues carry 
 the outcome; the counters only end a spin early.
 """
 
+import math
 import os
 import threading
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from pathlib import Path, PurePosixPath
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -23,6 +26,9 @@ from pricing_gym.core.compiled import lean_kernel
 Item = TypeVar("Item")
 
 _SPINS = 2_000_000
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+#: Where a group's quota and period stand, in control groups of version 2 and of version 1.
+_QUOTA_FILES = ("./{}/cpu.max",), ("cpu/{}/cpu.cfs_quota_us", "cpu/{}/cpu.cfs_period_us")
 
 
 @intrinsic
@@ -124,4 +130,24 @@ class Threads:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or fewer under a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *(math.ceil(quota) for quota in _cpu_quotas())])
+
+
+def _cpu_quotas() -> Iterator[float]:
+    """In cores: the quota of this process's control group, and of each group above it."""
+    groups = {PurePosixPath("/")}
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "cpu" in controllers.split(","):
+                groups |= {PurePosixPath(path), *PurePosixPath(path).parents}
+    for group in groups:
+        for files in _QUOTA_FILES:
+            # Most are missing, and "max" or -1 stands for no quota.
+            with suppress(OSError, ValueError, ZeroDivisionError):
+                paths = [_GROUPS / file.format(group) for file in files]
+                quota, period = " ".join(path.read_text() for path in paths).split()
+                if int(quota) > 0:
+                    yield int(quota) / int(period)

@@ -92,13 +92,13 @@ class VariantsEnv(BaseEnv):
         if (name, lane) in self._lane_attributes:
             return self._lane_attributes[name, lane]
         variant = self.blocks[lane // self._block_size][0]
-        if name in ("reset", "step", "close"):
-            raise AttributeError(f"lanes {name} together: call the environment's own {name}")
-        return getattr(variant if hasattr(variant, name) else self, name)
+        return getattr(variant if name != "hidden" and hasattr(variant, name) else self, name)
 
     def call_lanes(
         self, name: str, lanes: Iterable[int], /, *arguments: Any, **keywords: Any
     ) -> list[Any]:
+        if name in ("reset", "step", "close"):
+            raise AttributeError(f"lanes {name} together: call the environment's own {name}")
         if name == "hidden":
             hidden = self.hidden()
             return [{key: values[lane] for key, values in hidden.items()} for lane in lanes]

@@ -1,5 +1,6 @@
 """Frames for `render`. Play only logs its actions; the viewer replays them when asked."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,6 +11,13 @@ from pricing_gym.core.trace import Trace
 from pricing_gym.play.simulation import Simulation
 
 FRAME_INCHES = (12.0, 4.4)
+
+
+def logged_actions(simulation: Simulation, lane: int) -> Floats:
+    """`(periods, sellers, parameters)` what has been posted in a lane's episode."""
+    log, period = simulation.past_actions or (), int(simulation.market.period[lane])
+    actions = np.array([posted[:, lane] for posted in islice(log, len(log) - period, None)])
+    return actions.reshape(period, *simulation.actions[:, lane].shape)
 
 
 class Replay:
@@ -50,13 +58,15 @@ class Viewer:
     def __init__(self) -> None:
         self._replays: dict[tuple[int, int], Replay] = {}
 
+    def frames(self, simulations: Sequence[Simulation]) -> list[np.ndarray]:
+        """A picture of every lane."""
+        return [self.frame(one, lane) for one in simulations for lane in range(one.market.lanes)]
+
     def frame(self, simulation: Simulation, lane: int) -> np.ndarray:
         """An RGB picture of one lane."""
         from pricing_gym.core import plotting
 
-        log, period = simulation.past_actions or (), int(simulation.market.period[lane])
-        actions = np.array([posted[:, lane] for posted in islice(log, len(log) - period, None)])
-        actions = actions.reshape(period, *simulation.actions[:, lane].shape)
+        actions = logged_actions(simulation, lane)
         replay = self._replays.get((id(simulation), lane))
         if replay is None or not replay.leads_to(simulation.episode_keys[lane], actions):
             replay = self._replays[id(simulation), lane] = Replay(simulation, lane)
@@ -64,7 +74,7 @@ class Viewer:
         with plotting.style():
             figure = plotting.new_figure(*FRAME_INCHES)
             horizon = simulation.market.horizon
-            figure.suptitle(f"{simulation.spec.env_id}, period {period} of {horizon}")
+            figure.suptitle(f"{simulation.spec.env_id}, period {len(actions)} of {horizon}")
             replay.twin.market.draw(figure, trace)
             return plotting.pixels(figure)
 

@@ -1,16 +1,18 @@
 """`evaluate`: a policy's returns, ceilings and regrets on seeded episodes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError, whole_number
+from pricing_gym.core.recipe import Recipe
 from pricing_gym.core.registry import MarketSpec, market_spec
 from pricing_gym.play import rollout
+from pricing_gym.play.policies import as_recipe
 
 MAX_EPISODES = 100_000_000
 
@@ -24,7 +26,7 @@ class Evaluation:
         self._spec, self._seeds, self._summed_in_play = spec, episode_seeds, ceilings
         self.returns = returns
         #: True where the ceiling is an upper bound and not an optimum that can be reached.
-        self.ceiling_is_bound: bool = spec.market_class.ceiling_is_bound
+        self.ceiling_is_bound: bool = spec.build().ceiling_is_bound
         #: False for a market that knows no ceiling. Reading `ceilings` or `regrets` then raises.
         self.has_ceiling: bool = spec.market_class.has_ceiling()
 
@@ -45,6 +47,45 @@ class Evaluation:
         return f"<{self._spec.env_id}: mean return {mean:.6g} over {count:,} episodes>"
 
 
+class Trial(NamedTuple):
+    """The arguments of `evaluate` and `record`, checked."""
+
+    recipe: Recipe
+    spec: MarketSpec
+    seeds: range
+
+    @classmethod
+    def of(
+        cls,
+        policy: Any,
+        env_id: str,
+        episodes: int,
+        seed: int,
+        env_kwargs: Mapping[str, Any] | None,
+        policy_kwargs: Mapping[str, Any] | None,
+        wrapper: Any,
+        vecnormalize: Any,
+    ) -> Self:
+        return cls(
+            as_recipe(policy, policy_kwargs, wrapper=wrapper, vecnormalize=vecnormalize),
+            market_spec(env_id, env_kwargs).as_typed(),
+            seeds.consecutive(seed, whole_number("episodes", episodes, 1, MAX_EPISODES)),
+        )
+
+    def evaluate(self, watch: Callable[[rollout.Period], None] | None = None) -> Evaluation:
+        market = self.spec.market_class
+        follows_play = market.ceiling_follows_play and market.has_ceiling()
+        returns = np.zeros(len(self.seeds))
+        ceilings = np.zeros(len(self.seeds)) if follows_play else None
+        for period in rollout.play(self.recipe, self.spec, self.seeds, track_ceiling=follows_play):
+            returns[period.episodes] += period.simulation.market.profit[0]
+            if ceilings is not None:
+                ceilings[period.episodes] += period.simulation.period_ceiling
+            if watch is not None:
+                watch(period)
+        return Evaluation(self.spec, self.seeds, rollout.finite("return", returns), ceilings)
+
+
 def evaluate(
     policy: Any,
     env_id: str,
@@ -52,21 +93,20 @@ def evaluate(
     seed: int = 0,
     env_kwargs: Mapping[str, Any] | None = None,
     policy_kwargs: Mapping[str, Any] | None = None,
+    *,
+    wrapper: Any = None,
+    vecnormalize: Any = None,
 ) -> Evaluation:
-    """Play a policy's name, a run folder, an SB3 model or any object with `predict`.
+    """Play a policy. Episode `i` is the one that `reset(seed=seed + i)` starts.
 
-    Episode `i` is the one that `reset(seed=seed + i)` starts. A return is summed
-    `info["profit"]`.
+    A return is summed `info["profit"]`.
+
+    Args:
+        policy: a name, a run folder, a function of a batch of observations, a class or factory,
+            `module:Name`, an SB3 model or its `.zip`, or any object with `predict`.
+        wrapper: a function from a single environment to the one that the policy was trained on.
+            Episodes are then played one at a time.
+        vecnormalize: for an SB3 model that no longer has its `VecNormalize`, that or its file.
     """
-    spec = market_spec(env_id, env_kwargs)
-    episode_seeds = seeds.consecutive(seed, whole_number("episodes", episodes, 1, MAX_EPISODES))
-    follows_play = spec.market_class.ceiling_follows_play and spec.market_class.has_ceiling()
-    returns = np.zeros(episodes)
-    ceilings = np.zeros(episodes) if follows_play else None
-    for period in rollout.play(
-        policy, spec, episode_seeds, policy_kwargs, track_ceiling=follows_play
-    ):
-        returns[period.episodes] += period.simulation.market.profit[0]
-        if ceilings is not None:
-            ceilings[period.episodes] += period.simulation.period_ceiling
-    return Evaluation(spec, episode_seeds, rollout.finite("return", returns), ceilings)
+    arguments = policy, env_id, episodes, seed, env_kwargs, policy_kwargs, wrapper, vecnormalize
+    return Trial.of(*arguments).evaluate()

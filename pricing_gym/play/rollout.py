@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,12 @@ from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.errors import InputError
+from pricing_gym.core.recipe import Recipe
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.play.adapter import PredictAdapter
-from pricing_gym.play.policies import as_policy
+from pricing_gym.play.policies import as_policy, as_recipe
 from pricing_gym.play.simulation import Simulation, bytes_per_lane
+from pricing_gym.play.wrapped import posted_actions
 
 _BATCH_LANES = 2048
 _BATCH_BYTES = 64 * 2**20
@@ -43,15 +47,20 @@ def play(
     track_ceiling: bool = False,
 ) -> Iterator[Period]:
     """Play the episode that each seed starts, and yield after every period of every batch."""
+    recipe = as_recipe(policy, options)
+    if recipe.wrapper is not None:
+        yield from _play_wrapped(recipe, spec, episode_seeds, track_ceiling)
+        return
     env = PolicyEnv(spec, simulation=Simulation(spec, 1, rivals=False))
-    seller = as_policy(policy, env, episode_seeds[0], options)
+    seller = as_policy(recipe, env, episode_seeds[0])
+    grid = None if seller.anchors_score else env.grid
     for batch in batches(spec, len(episode_seeds), seller.bytes_per_lane):
         batch_seeds = episode_seeds[batch]
         simulation = Simulation(spec, len(batch_seeds))
         simulation.track_ceiling = track_ceiling
         env.follow(simulation)
         if batch.start and isinstance(seller, PredictAdapter):
-            seller = as_policy(policy, env, batch_seeds[0], options)
+            seller = as_policy(recipe, env, batch_seeds[0])
         simulation.seed(batch_seeds)
         simulation.reset()
         memory = seller.start(seeds.policy_keys(simulation.episode_keys))
@@ -60,8 +69,37 @@ def play(
             actions = seller.act(simulation.observations[0], memory)
             seconds = time.thread_time() - began
             simulation.post(actions, first_lane=batch.start)
+            if grid is not None:
+                simulation.post(grid.actions(grid.nearest(simulation.actions[0])))
             simulation.step()
             yield Period(batch, number, simulation, seconds)
+
+
+def _play_wrapped(
+    recipe: Recipe, spec: MarketSpec, episode_seeds: Sequence[int], track_ceiling: bool
+) -> Iterator[Period]:
+    """A wrapper's step may be any number of the market's, so what reached it is played again."""
+    market = spec.build()
+    log_bytes = 8 * market.horizon * market.sellers * len(market.parameter_names)
+    with closing(posted_actions(recipe, spec, episode_seeds)) as episodes:
+        for batch in batches(spec, len(episode_seeds), log_bytes):
+            began, lanes = time.thread_time(), batch.stop - batch.start
+            log = np.stack(list(islice(episodes, lanes)), axis=2)
+            seconds = (time.thread_time() - began) / market.horizon
+            simulation = Simulation(spec, lanes, rivals=False)
+            simulation.track_ceiling = track_ceiling
+            simulation.seed(episode_seeds[batch])
+            simulation.reset()
+            for number, posted in enumerate(log):
+                simulation.actions[:] = posted
+                simulation.step()
+                yield Period(batch, number, simulation, seconds)
+
+
+def check_limits(spec: MarketSpec) -> None:
+    """Refuse, before a long play, the settings whose ceiling would be refused after it."""
+    if spec.market_class.has_ceiling() and not spec.market_class.ceiling_follows_play:
+        ceilings(spec, seeds.TUNING_SEEDS[:1])
 
 
 def ceilings(spec: MarketSpec, episode_seeds: Sequence[int]) -> Floats:

@@ -15,6 +15,20 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a setting of the market."),
 ]
+WrapperOption = Annotated[
+    str | None,
+    typer.Option(metavar="module:Name", help="Wraps the environment, as in the policy's training."),
+]
+VecNormalizeOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|false", help="The statistics of a .zip trained behind VecNormalize."
+    ),
+]
+
+
+def statistics_file(vecnormalize: str | None) -> str | bool | None:
+    return False if str(vecnormalize).lower() == "false" else vecnormalize
 
 
 def assignments(pairs: Sequence[str] | None, flag: str = "--set") -> dict[str, Any]:

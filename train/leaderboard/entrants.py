@@ -1,31 +1,38 @@
 """From a `--policy` argument to something that a worker can play."""
 
 import functools
-import inspect
 import pkgutil
+import re
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pricing_baselines.agents.agent import Agent
-from pricing_gym.core.base_env import BaseEnv, PolicyEnv
 from pricing_gym.core.errors import InputError
+from pricing_gym.core.recipe import Recipe
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.play.policies import (
+    as_recipe,
     installed_policies,
-    make_policy,
     misfit,
+    names_module,
     policy_factory,
     policy_names,
 )
+from pricing_gym.play.user_modules import working_in
 from pricing_train.leaderboard.sources import digest, module_digest
 from pricing_train.user_code import Source, locate
+from pricing_train.yaml_files import parse_value
 
 AGENT = "ppo"
+
+
+class Edited(InputError):
+    """A policy's files changed while it played, so its result belongs to no key."""
 
 
 class Player(ABC):
@@ -36,16 +43,25 @@ class Player(ABC):
 
     @abstractmethod
     def opened(self) -> AbstractContextManager[Any]:
-        """What `as_policy` takes: a name, a path or a class."""
+        """What `as_policy` takes: a name, a path or a recipe."""
 
 
 @dataclass
 class Installed(Player):
     key: str
     name: str
+    #: The `module_digest` of its code, which an editable install may change under us.
+    code: str
 
-    def opened(self) -> AbstractContextManager[Any]:
-        return nullcontext(self.name)
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        self._check()
+        yield self.name
+        self._check()
+
+    def _check(self) -> None:
+        if module_digest(installed_policies()[self.name].module) != self.code:
+            raise Edited(f"the code of {self.name} is not what it was when the run began")
 
 
 @dataclass
@@ -59,10 +75,7 @@ class StoredAgent(Player):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"agent{self.suffix}")
             path.write_bytes(self.content)
-            if self.suffix == ".zip":  # The user named it, so in a duel it may be the rival.
-                yield _as_class(lambda env, seed: make_policy(path, PolicyEnv(env.market_spec)))
-            else:
-                yield path
+            yield Recipe(path)  # The user named it, so even a .zip may be the rival in a duel.
 
 
 @dataclass
@@ -72,14 +85,39 @@ class Imported(Player):
     source: Source | None
 
     @contextmanager
-    def loaded(self) -> Iterator[Any]:
-        with self.source.importable() if self.source else nullcontext():
-            yield pkgutil.resolve_name(self.target)
+    def opened(self) -> Iterator[Recipe]:
+        """If its files were edited since the key was made, the copy that we hold plays."""
+        source = self.source
+        stamps = source.stamps() if source else []
+        in_place = source is not None and source.is_on_disk()
+        with source.importable() if source else nullcontext() as folder:
+            with working_in(folder):
+                named = pkgutil.resolve_name(self.target)
+            yield Recipe(named, folder=folder)
+        if source and in_place and not (source.stamps() == stamps and source.is_on_disk()):
+            raise Edited(f"the files of {self.target} changed while it played")
+
+
+@dataclass
+class WithExtras(Player):
+    """A player with options, a wrapper, or the contents of a `VecNormalize` file."""
+
+    key: str
+    player: Player
+    settings: dict[str, Any]
+    wrapper: Imported | None
+    statistics: bytes | bool | None
 
     @contextmanager
-    def opened(self) -> Iterator[Any]:
-        with self.loaded() as factory:
-            yield _as_class(functools.partial(_construct, factory))
+    def opened(self) -> Iterator[Recipe]:
+        with ExitStack() as stack:
+            policy, statistics = stack.enter_context(self.player.opened()), self.statistics
+            wrapper = self.wrapper and stack.enter_context(self.wrapper.opened())
+            if isinstance(statistics, bytes):
+                file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "vecnormalize.pkl")
+                file.write_bytes(statistics)
+            named = file if isinstance(statistics, bytes) else statistics
+            yield as_recipe(policy, self.settings, wrapper=wrapper, vecnormalize=named)
 
 
 @dataclass
@@ -92,13 +130,27 @@ class Entrant:
     players: Callable[[MarketSpec], list[Player]]
     #: Report the median training seed and not the first: in a sweep, none was chosen beforehand.
     median_run: bool = False
+    #: False for one that plays through a wrapper, and so only as seller 0.
+    duels: bool = True
 
 
-def entrant(text: str, *, travels: bool) -> Entrant:
-    """A policy's name, a run folder, or `module:Class`, which runs code and so is only typed."""
-    if text not in policy_names() and ":" in text and not Path(text).exists():
-        return _imported(text, travels)
-    return named_or_stored(text)
+def entrant(
+    text: str, *, travels: bool, wrapper: str | None = None, vecnormalize: Any = None
+) -> Entrant:
+    """A policy's name, a run folder, a `.zip` or `module:Name`, which the user typed.
+
+    `,key=value` after it sets an option, its `wrapper` or its `vecnormalize`. The arguments of
+    those two names go to each policy of the user's own that they can apply to.
+    """
+    name, *pairs = [text] if Path(text).exists() else re.split(r",(?=\w+=)", text)
+    options = {key: parse_value(value) for key, value in (pair.split("=", 1) for pair in pairs)}
+    row = _imported(name, travels) if names_module(name) else named_or_stored(name)
+    is_zip = name.lower().endswith(".zip")
+    wrapper = options.pop("wrapper", wrapper if is_zip or row.kind == "user" else None)
+    vecnormalize = options.pop("vecnormalize", vecnormalize if is_zip else None)
+    if not options and wrapper is None and vecnormalize is None:
+        return row
+    return _with_extras(row, text, options, wrapper, vecnormalize, travels)
 
 
 def named_or_stored(text: str) -> Entrant:
@@ -108,7 +160,8 @@ def named_or_stored(text: str) -> Entrant:
         return Entrant(text, "agent", functools.partial(_agents, text), median_run=True)
     factory = policy_factory(text)
     entry = installed_policies()[text]
-    player = Installed(digest(text, entry.value, module_digest(entry.module)), text)
+    code = module_digest(entry.module)
+    player = Installed(digest(text, entry.value, code), text, code)
     kind = getattr(factory, "kind", None)
     if kind not in ("reference", "agent"):
         kind = "paper" if getattr(factory, "paper", None) else "user"
@@ -128,42 +181,41 @@ def _agents(path: str | None, spec: MarketSpec) -> list[Player]:
 
 
 def _imported(text: str, travels: bool) -> Entrant:
+    player, factory = _import(text, travels)
+    return Entrant(text, "user", functools.partial(_if_it_fits, text, factory, player))
+
+
+def _import(text: str, travels: bool) -> tuple[Imported, Any]:
     module, attribute, source = locate(text)
     if not all(part.isidentifier() for part in attribute.split(".")):
         raise InputError(f"{text!r} is not a policy's name, a run folder or module:Class")
     player = Imported("", f"{module}:{attribute}", source)
     try:
-        with player.loaded() as factory:
+        with suppress(Edited), player.opened() as recipe:
+            factory = recipe.source
             if not (hasattr(factory, "predict") or callable(factory)):
-                raise TypeError("it is not a class with predict")
+                raise TypeError("it is not a function or a class with predict")
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from None
     player.key = digest(player.target, source.files if source else module_digest(module))
     if source and travels:
-        player.source = source._replace(root=None)
-    return Entrant(text, "user", functools.partial(_if_it_fits, text, factory, player))
+        player.source = source._replace(originals=None)
+    return player, factory
 
 
-def _as_class(make: Callable[[BaseEnv, int], Any]) -> type:
-    """`as_policy` calls a class, anew for each batch. This one's seat shows no hidden state."""
+def _with_extras(
+    row: Entrant, name: str, options: dict[str, Any], wrapper: Any, vecnormalize: Any, travels: bool
+) -> Entrant:
+    wrapping = None if wrapper is None else _import(str(wrapper), travels)[0]
+    statistics = (
+        vecnormalize if vecnormalize in (None, False) else Path(str(vecnormalize)).read_bytes()
+    )
 
-    class Made:
-        def __new__(cls, env: BaseEnv, seed: int) -> Any:
-            return make(PolicyEnv(env.market_spec, env.seller), seed)
+    def extended(player: Player) -> Player:
+        key = digest(player.key, options, wrapping and wrapping.key, statistics)
+        return WithExtras(key, player, options, wrapping, statistics)
 
-    return Made
+    def players(spec: MarketSpec) -> list[Player]:
+        return [extended(player) for player in row.players(spec)]
 
-
-def _construct(factory: Any, env: BaseEnv, seed: int) -> Any:
-    """Call `factory(env, seed=seed)`, less whichever of the two it does not ask for."""
-    if hasattr(factory, "predict") and not isinstance(factory, type):
-        return factory
-    parameters = inspect.signature(factory).parameters
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
-    keywords: dict[str, Any] = {"seed": seed} if takes_any or "seed" in parameters else {}
-    first = next(iter(parameters.values()), None)
-    if first is not None and first.kind not in (first.KEYWORD_ONLY, first.VAR_KEYWORD):
-        required = first.default is first.empty and first.name != "seed"
-        if required or first.name == "env":
-            return factory(env, **keywords)
-    return factory(**keywords, **({"env": env} if "env" in parameters else {}))
+    return replace(row, name=name, players=players, duels=wrapping is None)

@@ -1,38 +1,45 @@
-"""SB3's `VecEnv` over the lanes of one simulation."""
+"""SB3's `VecEnv` over the lanes of a market."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from pricing_gym.core.arrays import Floats32
-from pricing_gym.core.base_env import METADATA, BaseEnv, checked_render_mode
-from pricing_gym.core.errors import InputError, whole_number
+from pricing_gym.core.base_env import METADATA, checked_render_mode
+from pricing_gym.core.errors import whole_number
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.seeds import consecutive
+from pricing_gym.envs.variants import VariantsEnv, variant_specs
 from pricing_gym.envs.viewer import Viewer
 from pricing_gym.play.simulation import Simulation
 
 
-class PricingVecEnv(BaseEnv, VecEnv):
+class PricingVecEnv(VariantsEnv, VecEnv):
     """What `make_vec_env` returns. It behaves as SB3's `DummyVecEnv` of single environments does.
 
     A finished lane's info also has `episode`, which SB3 logs as it would a `Monitor`'s.
     """
 
-    _batched = True
-
-    def __init__(self, spec: MarketSpec, n_envs: int, render_mode: str | None = None) -> None:
-        BaseEnv.__init__(self, spec)
-        self.num_envs = lanes = whole_number("n_envs", n_envs, 1)
+    def __init__(
+        self, spec: MarketSpec | list[MarketSpec], n_envs: int, render_mode: str | None = None
+    ) -> None:
+        """A list of specs gives a block of lanes to each."""
+        lanes = whole_number("n_envs", n_envs, 1)
+        VariantsEnv.__init__(self, spec if isinstance(spec, list) else [spec], lanes)
         self.render_mode = checked_render_mode(render_mode)
-        self._simulation = Simulation(spec, lanes, replay=render_mode is not None)
-        self._simulations = (self._simulation,)
+        replay = render_mode is not None
+        self._shards = [
+            (Simulation(variant.market_spec, block.stop - block.start, replay=replay), block)
+            for variant, block in self.blocks
+        ]
+        self._simulation = self._shards[0][0]
         VecEnv.__init__(self, lanes, *self.make_spaces())
         self.metadata["render_fps"] = METADATA["render_fps"]
         self._returns = np.zeros(lanes)
         self._viewer = Viewer()
+        self._simulations = [simulation for simulation, _ in self._shards]
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Give lane i the seed `seed + i` at the next reset."""
@@ -40,72 +47,92 @@ class PricingVecEnv(BaseEnv, VecEnv):
         self._seeds = list(consecutive(first, self.num_envs))
         return self._seeds
 
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        for one in options if isinstance(options, list | tuple) else [options]:
+            self.refuse_settings(one)
+        super().set_options(options)
+
     def reset(self) -> Floats32:
-        simulation = self._simulation
-        if self._seeds[0] is None and not simulation.seeded[0]:
+        if self._seeds[0] is None and not self._simulation.seeded[0]:
             self.seed()
-        if self._seeds[0] is not None:
-            simulation.seed(seed for seed in self._seeds if seed is not None)
+        for simulation, block in self._shards:
+            if self._seeds[0] is not None:
+                simulation.seed(seed for seed in self._seeds[block] if seed is not None)
+            simulation.reset()
         self._reset_seeds()
         self._reset_options()
-        simulation.reset()
         self._returns[:] = 0.0
-        return simulation.observations[0].copy()
+        return self._observations()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._started()
-        self._simulation.post(self.box_actions(actions, (self.num_envs,)))
+        actions = self.box_actions(actions, (self.num_envs,))
+        for simulation, block in self._shards:
+            simulation.post(actions[block], first_lane=block.start)
 
     def step_wait(self) -> VecEnvStepReturn:
-        simulation, market = self._simulation, self._simulation.market
-        simulation.step()
-        rewards = market.profit[0] / self.reward_scale
-        self._returns += rewards
-        ended = not simulation.periods_left  # Lanes start together, so they end together.
-        cut_off = ended and not market.deadline
-        infos: list[dict[str, Any]] = [
-            {"profit": profit, "TimeLimit.truncated": cut_off}
-            for profit in market.profit[0].tolist()
-        ]
-        if ended:
-            last = simulation.observations[0].copy()
-            for info, observation, total in zip(infos, last, self._returns.tolist(), strict=True):
-                info["terminal_observation"] = observation
-                info["episode"] = {"r": total, "l": market.horizon}
-            simulation.reset()
-            self._returns[:] = 0.0
-        dones = np.full(self.num_envs, ended)
-        return simulation.observations[0].copy(), rewards.astype(np.float32), dones, infos
+        rewards, dones = np.empty(self.num_envs, np.float32), np.empty(self.num_envs, bool)
+        infos: list[dict[str, Any]] = []
+        for simulation, block in self._shards:
+            simulation.step()
+            market = simulation.market
+            rewards[block] = earned = market.profit[0] / market.reward_scale
+            self._returns[block] += earned
+            dones[block] = ended = not simulation.periods_left  # A block's lanes start together.
+            cut_off = ended and not market.deadline
+            infos += [
+                {"profit": profit, "TimeLimit.truncated": cut_off}
+                for profit in market.profit[0].tolist()
+            ]
+            if ended:
+                last, totals = simulation.observations[0].copy(), self._returns[block].tolist()
+                for info, observation, total in zip(infos[block], last, totals, strict=True):
+                    info["terminal_observation"] = observation
+                    info["episode"] = {"r": total, "l": market.horizon}
+                simulation.reset()
+                self._returns[block] = 0.0
+        return self._observations(), rewards, dones, infos
+
+    def _observations(self) -> Floats32:
+        return np.concatenate([simulation.observations[0] for simulation in self._simulations])
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         if self.render_mode is None:
             return [None] * self.num_envs
-        return [self._viewer.frame(self._started()[0], lane) for lane in range(self.num_envs)]
+        return self._viewer.frames(self._started())
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return [self.lane_attribute(attr_name, lane) for lane in self._lanes(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise InputError(f"lanes share their attributes: set {attr_name} for all of them")
-        setattr(self, attr_name, value)
+        lanes = self._lanes(indices)
+        self.set_lanes(attr_name, lanes, [value] * len(lanes))
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        lanes = self._get_indices(indices)
-        if method_name == "hidden":
-            hidden = self.hidden()
-            return [{name: values[lane] for name, values in hidden.items()} for lane in lanes]
+        lanes = self._lanes(indices)
         if method_name == "render":
             images = self.get_images()
             return [images[lane] for lane in lanes]
-        if method_name in ("encode", "decode"):
-            return [getattr(self, method_name)(*arguments, **keywords) for _ in lanes]
+        if method_name in ("encode", "decode", "hidden"):
+            return self.call_lanes(method_name, lanes, *arguments, **keywords)
         raise AttributeError(f"a lane offers encode, decode, hidden and render, not {method_name}")
+
+    def _lanes(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
     def close(self) -> None:
         """There is no process, thread or file to release."""
+
+
+def make(
+    env_id: str, n_envs: int, render_mode: str | None, keywords: Mapping[str, Any]
+) -> PricingVecEnv:
+    """`keywords` are the settings, and may hold `levels` and `variants`."""
+    settings = dict(keywords)
+    variants = settings.pop("variants", None)
+    return PricingVecEnv(variant_specs(env_id, settings, variants), n_envs, render_mode)

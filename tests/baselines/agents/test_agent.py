@@ -12,6 +12,7 @@ from pricing_baselines.agents.network import Architecture, Network
 from pricing_baselines.agents.stored import read_archive, write_archive
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import market_spec
+from pricing_gym.play.simulation import Simulation
 from tests.baselines.agents.exports import SHORT, random_export
 
 ID = "TwoPartBundle-v0"
@@ -109,10 +110,10 @@ def test_a_cut_file_and_a_folder_without_an_agent_are_refused(file):
         returns(file.parent)
 
 
-def test_a_zip_among_the_settings_is_not_opened(tmp_path):
+def test_a_zip_that_the_user_did_not_name_is_not_opened(tmp_path):
     (tmp_path / "rival.zip").touch()
     with pytest.raises(InputError, match="can run code"):
-        gym.make("FiniteDuopoly-v0", opponent=str(tmp_path / "rival.zip"))
+        Simulation(market_spec("FiniteDuopoly-v0", {"opponent": str(tmp_path / "rival.zip")}), 1)
 
 
 def test_an_export_plays_as_an_opponent(tmp_path):

@@ -14,12 +14,12 @@ from tests.train.leaderboard.entries import RIVALS, SHORT, rows_of, write_agent,
 @pytest.mark.parametrize(
     ("constructor", "check"),
     [
-        ("env, seed", "env.reward_scale and seed == 0"),
+        ("env, seed", "env.reward_scale and seed >= 10**9"),
         ("market", "market.reward_scale"),
-        ("seed=7", "seed == 0"),
+        ("seed=7", "seed >= 10**9"),
         ("price=3", "price == 3"),
         ("price=3, env=None", "price == 3 and env.reward_scale"),
-        ("*args, **kwargs", "args[0].reward_scale and kwargs == {'seed': 0}"),
+        ("*args, **kwargs", "args[0].reward_scale and list(kwargs) == ['seed']"),
         ("", "True"),
     ],
 )
@@ -120,7 +120,8 @@ def test_an_entry_point_joins_the_default_run_and_is_watched(leaderboard, played
     (record / "entry_points.txt").write_text("[pricing_gym.policies]\ntheirs = theirs:P\n")
     write_policy("site-packages.theirs", "0.1")
     monkeypatch.syspath_prepend(record.parent.resolve())
-    monkeypatch.setattr(policies, "installed_policies", policies.installed_policies.__wrapped__)
+    for name, entry in policies.installed_policies.__wrapped__().items():
+        monkeypatch.setitem(policies.installed_policies(), name, entry)
     row = rows_of(leaderboard(*SHORT))["theirs"]
     assert (row["error"], row["kind"]) == (None, "user")
     write_policy("site-packages.theirs", "0.2")

@@ -7,8 +7,20 @@ from rich.table import Table
 
 import pricing_gym
 from pricing_baselines.console import Console
-from pricing_gym.core.storage import write_json
-from pricing_train.cli.options import SetOption, TaskArgument, assignments
+from pricing_gym.core.seeds import consecutive
+from pricing_gym.core.storage import replacing, write_json
+from pricing_gym.play import rollout
+from pricing_gym.play.evaluation import MAX_EPISODES, Trial
+from pricing_gym.play.policies import as_recipe
+from pricing_gym.play.recording import recorded
+from pricing_train.cli.options import (
+    SetOption,
+    TaskArgument,
+    VecNormalizeOption,
+    WrapperOption,
+    assignments,
+    statistics_file,
+)
 from pricing_train.figures import figure
 from pricing_train.tasks import load_task
 
@@ -17,14 +29,22 @@ FORMAT = 1
 
 def command(
     task: TaskArgument,
-    policy: Annotated[str, typer.Option(help="A policy's name or a run folder.")] = "best-fixed",
+    policy: Annotated[
+        str, typer.Option(help="A policy's name, a run folder, an SB3 .zip or module:Name.")
+    ] = "best-fixed",
     set_: SetOption = None,
     option: Annotated[
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Set an option of the policy.")
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1)] = 200,
+    episodes: Annotated[int, typer.Option(min=1, max=MAX_EPISODES)] = 200,
     seed: Annotated[int, typer.Option(min=0, help="Episode i has seed SEED + i.")] = 0,
     out: Annotated[Path | None, typer.Option(help="A .json file, or a folder for one.")] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write prices, sales and profit by period."),
+    ] = None,
+    wrapper: WrapperOption = None,
+    vecnormalize: VecNormalizeOption = None,
 ) -> None:
     """Play one policy on one market, and print its return, ceiling and regret."""
     market, options = load_task(task, assignments(set_)), assignments(option, "--option")
@@ -32,11 +52,16 @@ def command(
         out /= "episodes.json"
     if out is not None and (out.parent.is_file() or out.resolve() == Path(task).resolve()):
         raise typer.BadParameter("it would replace a file of another kind", param_hint="--out")
+    if record is not None and (
+        record.suffix.lower() != ".csv" or record.is_dir() or record.parent.is_file()
+    ):
+        raise typer.BadParameter("it must name a .csv file", param_hint="--record")
+    recipe = as_recipe(policy, options, wrapper=wrapper, vecnormalize=statistics_file(vecnormalize))
+    trial = Trial(recipe, market.spec(), consecutive(seed, episodes))
     console = Console()
     with console.status("Playing"):
-        result = pricing_gym.evaluate(
-            policy, market.env_id, episodes, seed, market.settings, options
-        )
+        rollout.check_limits(trial.spec)
+        result, periods = (trial.evaluate(), None) if record is None else recorded(trial)
         figures = {"return": result.returns}
         if result.has_ceiling:
             figures |= {"ceiling": result.ceilings, "regret": result.regrets}
@@ -50,17 +75,24 @@ def command(
         error = figure(values.std(ddof=1) / np.sqrt(episodes), 5) if episodes > 1 else ""
         table.add_row(name + bound, figure(values.mean(), 5), error)
     console.print(table)
+    if record is not None and periods is not None:
+        with replacing(record) as scratch:
+            periods.to_csv(scratch, index=False)
+        console.print(f"Wrote {record}")
     if out is not None:
-        record = {
+        content = {
             "format": FORMAT,
             "version": pricing_gym.__version__,
             "env_id": market.env_id,
             "settings": market.spec().settings.model_dump(mode="json"),
+            "levels": trial.spec.levels,
             "policy": policy,
+            "wrapper": wrapper,
+            "vecnormalize": vecnormalize,
             "options": options,
             "seed": seed,
             "returns": result.returns.tolist(),
             "ceilings": result.ceilings.tolist() if result.has_ceiling else None,
         }
-        write_json(out, record)
+        write_json(out, content)
         console.print(f"Wrote {out}")

@@ -1,0 +1,100 @@
+"""`record`: what a policy posted, sold and earned in each period."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import MarketSpec
+from pricing_gym.play import rollout
+from pricing_gym.play.evaluation import Evaluation, Trial
+from pricing_gym.play.simulation import Simulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The most numbers that a table may hold.
+MAX_CELLS = 100_000_000
+
+
+def record(
+    policy: Any,
+    env_id: str,
+    episodes: int = 1000,
+    seed: int = 0,
+    env_kwargs: Mapping[str, Any] | None = None,
+    policy_kwargs: Mapping[str, Any] | None = None,
+    *,
+    wrapper: Any = None,
+    vecnormalize: Any = None,
+) -> "pd.DataFrame":
+    """Play as `evaluate` does, and return a table with a row for each period of each episode.
+
+    Its columns are `episode` and `period`, both from 0, the schedule's parameters in money,
+    `profit`, and what was sold. Against rivals these are seller 0's, and the rivals' prices follow.
+    """
+    arguments = policy, env_id, episodes, seed, env_kwargs, policy_kwargs, wrapper, vecnormalize
+    return recorded(Trial.of(*arguments))[1]
+
+
+def recorded(trial: Trial) -> tuple[Evaluation, "pd.DataFrame"]:
+    """The evaluation and the table of one play."""
+    table = _Table(trial.spec, trial.seeds)
+    return trial.evaluate(table.watch), table.frame()
+
+
+class _Table:
+    """Follows play on a twin that observes sales, whatever the seller may see."""
+
+    def __init__(self, spec: MarketSpec, episode_seeds: Sequence[int]) -> None:
+        self._spec, self._seeds = spec.with_settings(observe="sales"), episode_seeds
+        market = self._spec.build()
+        self._shape = len(episode_seeds), market.horizon
+        width = 3 + market.sellers * len(market.parameter_names) + len(market.outcome_entries)
+        most = MAX_CELLS // (width * market.horizon)
+        if len(episode_seeds) > most:
+            raise InputError(f"a record of this market holds at most {most:,} episodes")
+        self._seen_anyway = spec.with_settings(observe="profit").build().outcome_entries
+        self._columns: dict[str, np.ndarray] = {}
+
+    def watch(self, period: rollout.Period) -> None:
+        actions = period.simulation.actions
+        if period.number == 0:
+            self._twin = Simulation(self._spec, actions.shape[1], rivals=False)
+            self._twin.seed(self._seeds[period.episodes])
+            self._twin.reset()
+        self._twin.actions[:] = actions
+        self._twin.step()
+        market = period.simulation.market
+        prices = [market.decode(posted).T for posted in actions]
+        names = market.parameter_names
+        columns = [*zip(names, prices[0], strict=True), ("profit", market.profit[0])]
+        columns += self._sold().items()
+        for rival in range(1, market.sellers):
+            columns += zip((f"rival_{rival}_{name}" for name in names), prices[rival], strict=True)
+        taken = {"episode", "period"}
+        for name, values in columns:
+            while name in taken:  # A market of the user's own may name two things alike.
+                name += "_"
+            taken.add(name)
+            if name not in self._columns:
+                self._columns[name] = np.empty(self._shape, values.dtype)
+            self._columns[name][period.episodes, period.number] = values
+
+    def _sold(self) -> dict[str, np.ndarray]:
+        market = self._twin.market
+        if market.defines("sold"):
+            return {name: np.asarray(values) for name, values in market.sold().items()}
+        return {
+            entry.name: market.outcomes[0, :, column].astype(np.float64)
+            for column, entry in enumerate(market.outcome_entries)
+            if entry not in self._seen_anyway
+        }
+
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        episode, period = np.indices(self._shape)
+        columns = {"episode": episode, "period": period, **self._columns}
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

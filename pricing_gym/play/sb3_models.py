@@ -1,0 +1,161 @@
+"""What a Stable-Baselines3 model needs to play as it was trained: its spaces and its statistics.
+
+Nothing here imports SB3. A model is known by its base classes.
+"""
+
+import os
+import pickle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
+
+from pricing_gym.core.errors import InputError, described
+
+_WRAPPER = "give the wrappers that it was trained with as wrapper= (--wrapper module:Name)"
+#: Among this many normalized observations, some would be out of the raw ones' bounds.
+_TELLING_LANES = 16
+
+
+class Normalized:
+    """A model behind its `VecNormalize`, whose statistics play leaves as they are."""
+
+    def __init__(self, model: Any, statistics: Any) -> None:
+        self.model, self.statistics = model, statistics
+        self.observation_space, self.action_space = model.observation_space, model.action_space
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> Any:
+        if self.statistics is not False:
+            observation = self.statistics.normalize_obs(observation)
+        return self.model.predict(observation, state, episode_start, deterministic)
+
+
+def is_model(policy: Any) -> bool:
+    packages = {base.__module__.partition(".")[0] for base in type(policy).__mro__}
+    return isinstance(policy, Normalized) or "stable_baselines3" in packages
+
+
+def as_trained(model: Any, env: Any, statistics: Any = None) -> Any:
+    """The model, behind its statistics if it has any. It is refused if it cannot play so."""
+    _check_observations(model.observation_space, env.observation_space)
+    _check_actions(model.action_space, env.action_space)
+    if statistics is None and hasattr(model, "get_vec_normalize_env"):
+        statistics = model.get_vec_normalize_env()
+    if statistics is None:
+        if _was_normalized(model, env.market.horizon):
+            raise InputError(
+                "this model was trained behind VecNormalize, and needs its statistics: name the "
+                "file that VecNormalize.save wrote, as vecnormalize= (--vecnormalize FILE), or "
+                "give vecnormalize=False if its observations were not normalized"
+            )
+        return model
+    if isinstance(statistics, str | os.PathLike):
+        statistics = _read_statistics(Path(statistics))
+    if statistics is not False:
+        if not callable(getattr(type(statistics), "normalize_obs", None)):
+            raise InputError(f"vecnormalize must be a VecNormalize or its file: {statistics!r:.60}")
+        theirs, ours = statistics.observation_space.shape, env.observation_space.shape
+        if statistics.norm_obs and theirs != ours:
+            raise InputError(
+                f"the VecNormalize is for observations of shape {theirs}, and the model's have "
+                f"shape {ours}; normalize within the wrapper, and give vecnormalize=False"
+            )
+    return Normalized(model, statistics)
+
+
+def _check_actions(trained: Space, offered: Space) -> None:
+    bins = _bins(trained)
+    if trained == offered or (bins is not None and bins == _bins(offered)):
+        return
+    entries = int(np.prod(offered.shape or ()))
+    if bins is not None and bins == bins[:1] * entries:
+        remedy = f"set levels={bins[0]} (--set levels={bins[0]}), or {_WRAPPER}"
+    elif trained == Box(-1.0, 1.0, (entries,), np.float32):
+        remedy = f"leave out levels, or {_WRAPPER}"
+    else:
+        remedy = f"{_WRAPPER}, and any levels"
+    raise InputError(f"this model acts in {trained} and the market takes {offered}; {remedy}")
+
+
+def _bins(space: Space) -> list[int] | None:
+    if isinstance(space, Discrete | MultiDiscrete) and not np.any(space.start):
+        return np.ravel(space.n if isinstance(space, Discrete) else space.nvec).tolist()
+    return None
+
+
+def _check_observations(trained: Space, offered: Space) -> None:
+    if trained == offered or _differ_by_settings(trained, offered):
+        return
+    if trained.shape == offered.shape:
+        difference = "its observations had other bounds or keys than this market's"
+    else:
+        difference = f"its observations had shape {trained.shape}, and not {offered.shape}"
+    raise InputError(
+        f"this model was trained on other observations: {difference}; use the market and the "
+        f"settings that it was trained on, or {_WRAPPER}"
+    )
+
+
+def _differ_by_settings(trained: Space, offered: Space) -> bool:
+    """A setting may move a bound such as the highest profit. It moves no action's, and no sign."""
+    if not (isinstance(trained, Box) and isinstance(offered, Box)):
+        return False
+    if trained.shape != offered.shape:
+        return False
+    theirs, ours = np.array([trained.low, trained.high]), np.array([offered.low, offered.high])
+    actions = (offered.low == -1) & (offered.high == 1)
+    return (
+        np.array_equal(theirs[:, actions], ours[:, actions])
+        and np.array_equal(np.sign(theirs), np.sign(ours))
+        and np.array_equal(np.isfinite(theirs), np.isfinite(ours))
+    )
+
+
+def _was_normalized(model: Any, horizon: int) -> bool:
+    """Told from the last observations that the model kept, which its `.zip` holds too.
+
+    An on-policy model keeps an original observation only behind `VecNormalize`, which may have
+    scaled rewards alone. An off-policy model keeps one anyway. In doubt the answer is yes.
+    """
+    original, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    off_policy = hasattr(model, "replay_buffer")
+    if original is None or (off_policy and (seen is None or model.get_env() is not None)):
+        return False
+    if seen is None:
+        return True
+    space = model.observation_space
+    if isinstance(seen, dict):
+        return not all(_is_raw(seen[key], original[key], space[key], horizon) for key in seen)
+    return not _is_raw(seen, original, space, horizon)
+
+
+def _is_raw(seen: np.ndarray, original: np.ndarray, space: Space, horizon: int) -> bool:
+    """Raw observations keep their bounds, and show exact values that no normalizing would leave."""
+    if not isinstance(space, Box) or np.array_equal(seen, original):
+        return True
+    if (seen < space.low).any() or (seen > space.high).any():
+        return False
+    if space.is_bounded() and len(seen) >= _TELLING_LANES:
+        return True
+    rows = seen.reshape(len(seen), -1)
+    exact = np.isin(rows, original) | np.isin(rows, (-1, 0, 1))
+    periods = np.round(rows[:, -1] * horizon)
+    on_the_clock = rows[:, -1] == (periods.astype(np.float64) / horizon).astype(np.float32)
+    return bool((exact.any(axis=1) | on_the_clock).all())
+
+
+def _read_statistics(path: Path) -> Any:
+    """The file is a pickle, which runs code. Only a user's own argument leads here."""
+    try:
+        return pickle.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except Exception as error:
+        raise InputError(f"{path} is not a saved VecNormalize: {described(error)}") from None

@@ -1,0 +1,145 @@
+"""Outside agents on the command line, and the code that a file may never run."""
+
+import json
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import pricing_gym
+from pricing_gym.core.registry import market_spec
+from pricing_gym.play import rollout
+from pricing_train.cli import main
+from pricing_train.leaderboard import entrants
+from tests.pricing_gym.play.by_hand import by_hand
+
+ID, DUOPOLY = "LinearDemand-v0", "FiniteDuopoly-v0"
+MODULE = """
+import pathlib, gymnasium as gym, numpy as np
+pathlib.Path("imported").touch()
+def stack(env):
+    return gym.wrappers.FlattenObservation(gym.wrappers.FrameStackObservation(env, 2))
+def act(obs):
+    return np.full((len(obs), 1), {})
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    Path("ours.py").write_text(MODULE.format(0.25))
+    yield
+    sys.modules.pop("ours", None)
+
+
+def run(*arguments, task=ID):
+    assert main(["run", task, "--episodes=3", "--out=run.json", *arguments]) == 0
+    return json.loads(Path("run.json").read_text())["returns"]
+
+
+def play(player):
+    with player.opened() as policy:
+        return pricing_gym.evaluate(policy, ID, 3, env_kwargs={"horizon": 6}).returns
+
+
+def player_of(text, travels=False):
+    spec = market_spec(ID)
+    return entrants.entrant(text, travels=travels).players(spec)[0]
+
+
+def test_levels_a_wrapper_and_statistics_reach_a_zip(capsys):
+    def make():
+        stacked = gym.wrappers.FrameStackObservation(gym.make(ID, horizon=6, levels=5), 2)
+        return gym.wrappers.FlattenObservation(stacked)
+
+    venv = VecNormalize(DummyVecEnv([make]))
+    model = PPO("MlpPolicy", venv, n_steps=16, batch_size=16, seed=2_000_000_000).learn(16)
+    model.save("m.zip"), venv.save("m.pkl")
+    expected = by_hand(
+        make(), lambda seen: model.predict(venv.normalize_obs(seen), None, None, True)[0]
+    )
+    flags = ["--policy=m.zip", "--set=horizon=6"]
+    for missing in "--wrapper=ours:stack", "--set=levels=5", "--vecnormalize=m.pkl":
+        assert main(["run", ID, *flags]) == 2
+        assert missing.split("=")[0] in capsys.readouterr().err
+        flags.append(missing)
+    np.testing.assert_array_equal(run(*flags), expected)
+
+
+def test_run_records_the_periods_of_its_returns(capsys):
+    returns = run("--policy=ours:act", "--record=tables/periods.csv")
+    table = pd.read_csv("tables/periods.csv")
+    pd.testing.assert_frame_equal(table, pricing_gym.record("ours:act", ID, 3))
+    np.testing.assert_allclose(table.groupby("episode")["profit"].sum(), returns)
+    assert main(["run", ID, "--record=ours.py"]) == 2
+    assert ".csv" in capsys.readouterr().err
+
+
+def test_limits_are_checked_before_play(monkeypatch, capsys):
+    monkeypatch.setattr(rollout, "play", lambda *_, **__: pytest.fail("played"))
+    assert main(["run", "FiniteMonopoly-v0", "--set=days=100000"]) == 2
+    assert "ceiling" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("opponent", ["ours:act", "ours.py:act", "m.zip", "[random, 'ours:act']"])
+@pytest.mark.parametrize("command", [["run"], ["leaderboard", "--task"], ["train", "--steps=9"]])
+def test_an_opponent_in_a_file_runs_no_code(opponent, command, capsys):
+    Path("m.zip").touch()
+    Path("task.yaml").write_text(f"format: 1\nenv_id: {DUOPOLY}\nsettings:\n  opponent: {opponent}")
+    assert main([*command, "task.yaml"]) == 2
+    assert "can run code" in capsys.readouterr().err
+    assert not Path("imported").exists()
+
+
+@pytest.mark.parametrize("key", ["opponents: ['ours:act']", "settings: {opponent: 'ours:act'}"])
+def test_an_opponent_in_a_training_config_runs_no_code(key, capsys):
+    Path("config.yaml").write_text(f"format: 1\n{key}")
+    assert main(["train", DUOPOLY, "--config=config.yaml", "--steps=9"]) == 2
+    assert "can run code" in capsys.readouterr().err
+    assert not Path("imported").exists()
+
+
+def test_a_typed_opponent_plays():
+    settings = {"days": 6, "opponent": lambda obs: np.full((len(obs), 1), 0.25)}
+    expected = pricing_gym.evaluate("random", DUOPOLY, 3, env_kwargs=settings).returns
+    flags = "--policy=random", "--set=days=6", "--set=opponent=ours:act"
+    np.testing.assert_array_equal(run(*flags, task=DUOPOLY), expected)
+
+
+def test_a_policy_edited_before_its_turn_plays_as_it_was_keyed():
+    player = player_of("ours:act")
+    expected = play(player)
+    Path("ours.py").write_text(MODULE.format(0.75))
+    np.testing.assert_array_equal(play(player), expected)
+    assert (play(player_of("ours:act")) != expected).all()
+
+
+def test_an_edit_during_play_leaves_no_result():
+    with pytest.raises(entrants.Edited), player_of("ours:act").opened():
+        Path("ours.py").write_text(MODULE.format(0.75))
+
+
+@pytest.mark.parametrize("travels", [False, True])
+@pytest.mark.parametrize(
+    ("reads", "file"),
+    [
+        ("'level.csv'", "far/level.csv"),
+        ("pathlib.Path(__file__).with_name('level.csv')", "far/level.csv"),
+        ("'data/level.csv'", "data/level.csv"),
+    ],
+)
+def test_a_policy_finds_the_data_that_its_key_covers(reads, file, travels):
+    Path("far").mkdir(), Path("data").mkdir()
+    Path("far/reader.py").write_text(MODULE.format(f"np.loadtxt({reads})"))
+    Path(file).write_text("0.25")
+    player, expected = player_of("far/reader.py:act", travels), play(player_of("ours:act"))
+    np.testing.assert_array_equal(play(player), expected)
+    Path(file).write_text("0.5")
+    np.testing.assert_array_equal(play(player), expected)
+    assert player_of("far/reader.py:act", travels).key != player.key
