@@ -10,14 +10,17 @@ from typing import Any, TypeVar
 
 import numba
 
+from pricing_gym.core.compiler import Kernel
 from pricing_gym.core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options = {"nogil": True, "error_model": "numpy", **options}
-    dispatcher = numba.njit(**options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", **options}
+    dispatcher: Any = Kernel(function, targetoptions=options)
     with suppress(RuntimeError):  # Nowhere is writable, so each process compiles for itself.
         dispatcher._cache = KernelCache(function, options)  # noqa: SLF001
     return dispatcher
@@ -31,6 +34,12 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, and so needs no reference counts."""
     return _compile(function, _nrt=False)
+
+
+def rare_kernel(function: Function) -> Function:
+    """A `lean_kernel` that is seldom reached, and so is kept out of its callers' loops."""
+    function.rarely_called = True  # type: ignore[attr-defined]
+    return _compile(function, _nrt=False, forceinline=False)
 
 
 def inline(function: Function) -> Function:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Keys
-from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.compiled import inline, kernel, rare_kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
@@ -66,7 +66,7 @@ def normal(key: np.uint64, index: int) -> float:
     return _normal_near_edge(bits)
 
 
-@lean_kernel
+@rare_kernel
 def _normal_near_edge(bits: np.uint64) -> float:
     """The one draw in seventy that falls in a layer's wedge or in the tail."""
     while True:

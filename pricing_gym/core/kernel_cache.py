@@ -9,6 +9,7 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from pricing_gym.core.compiler import COMPILER_DIGEST
 from pricing_gym.core.fingerprint import fingerprint
 
 _CHECK_BYTES = hashlib.sha256().digest_size
@@ -33,7 +34,9 @@ class KernelCache(FunctionCache):
             super().save_overload(sig, data)
 
     def _index_key(self, sig: Any, codegen: Any) -> str:
-        return fingerprint(self._py_func, self._options, sig, codegen.magic_tuple())
+        return fingerprint(
+            self._py_func, self._options, COMPILER_DIGEST, sig, codegen.magic_tuple()
+        )
 
 
 class _CheckedFiles(IndexDataCacheFile):
