@@ -1,12 +1,13 @@
 """Eight lanes' numbers as one value in a kernel, so that they stay in the vector registers.
 
-LLVM vectorises an innermost loop by itself. A `Vector` is for the rest: a search that each lane
-makes with a loop of its own. Arithmetic, comparisons, `&`, `min`, `max` and `np.floor` work lane by
-lane, on vectors or on a vector and a number, and round as they do on numbers. So a function that is
-written for one lane serves eight, if it chooses with `where` and not with `if`. No lane may hold
-NaN. A processor with narrower registers takes each vector in parts.
+LLVM vectorises an innermost loop by itself. A `Vector` is for the rest: work that each lane does
+with loops of its own. Arithmetic, comparisons, `&`, `min`, `max`, `np.floor` and `math.exp` work
+lane by lane, on vectors or on a vector and a number, and round as they do on numbers. So a function
+that is written for one lane serves eight, if it chooses with `where` and not `if`. No lane may
+hold NaN. A processor with narrower registers takes each vector in parts.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -20,6 +21,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from pricing_gym.core.fingerprint import fingerprint
+from pricing_gym.core.memory import call_llvm
 
 WIDTH = 8
 #: In annotations: `WIDTH` float64s, or the flags that comparing them gives.
@@ -43,9 +45,8 @@ def _widen(context: Any, builder: Any, value: Any, kind: types.Type) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)(None))
 
 
-def _floor(builder: Any, values: Any) -> Any:
-    kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.floor.v{WIDTH}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [values])
+def _apply(name: str, builder: Any, values: Any) -> Any:
+    return call_llvm(builder, f"{name}.v{WIDTH}f64", _FLOATS, values)
 
 
 _ARITHMETIC: dict[Any, Callable[..., Any]] = {
@@ -86,7 +87,7 @@ def _define(function: Any, emit: Callable[..., Any], result: Any, forms: list[An
 class _VectorType(types.Type):
     def __init__(self, of_flags: bool) -> None:
         # A kernel's cache key sees this name, and would not otherwise see the operations.
-        code = fingerprint(WIDTH, _ARITHMETIC, _COMPARISONS, _floor, _define, _define_all)
+        code = fingerprint(WIDTH, _ARITHMETIC, _COMPARISONS, _define, _define_all)
         super().__init__(f"{'Flags' if of_flags else 'Vector'}_{code[:16]}")
         self.of_flags = of_flags
 
@@ -102,7 +103,8 @@ def _define_all(vector: _VectorType, flags: _VectorType) -> None:
     for table, result in (_ARITHMETIC, vector), (_COMPARISONS, flags):
         for function, emit in table.items():
             _define(function, emit, result, pairs)
-    _define(np.floor, _floor, vector, [(vector,)])
+    for function, name in (np.floor, "floor"), (math.exp, "exp"):
+        _define(function, partial(_apply, name), vector, [(vector,)])
     _define(operator.and_, lambda builder, a, b: builder.and_(a, b), flags, [(flags, flags)])
 
 
@@ -120,21 +122,46 @@ def spread(_typing_context: Any, number: Any) -> Any:
     return _VECTOR(number), generate
 
 
+def _lane_pointers(context: Any, builder: Any, array: Any, values: Any) -> list[Any]:
+    """To `array[index]` and the entries after it along the first axis, stopping at the last."""
+    view = context.make_array(array)(context, builder, values[0])
+    first, *entry = cgutils.unpack_tuple(builder, values[1])
+    last = builder.sub(builder.extract_value(view.shape, 0), first.type(1))
+    stride = builder.extract_value(view.strides, 0)
+    start = cgutils.get_item_pointer(context, builder, array, view, [first.type(0), *entry])
+    start, pointers = builder.bitcast(start, cgutils.voidptr_t), []
+    for ahead in range(WIDTH):
+        lane = builder.add(first, first.type(ahead))
+        lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+        pointer = builder.gep(start, [builder.mul(lane, stride)])
+        pointers.append(builder.bitcast(pointer, view.data.type))
+    return pointers
+
+
 @intrinsic
-def gather(_typing_context: Any, array: Any, first: Any) -> Any:
-    """`array[first : first + WIDTH]`, of any stride. Past the end it repeats the last entry."""
+def gather(_typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, and the same entry of the next lanes. Past the last, it repeats that one."""
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        view = context.make_array(array)(context, builder, values[0])
-        last, numbers = builder.sub(view.nitems, view.nitems.type(1)), []
-        for lane in range(WIDTH):
-            index = builder.add(values[1], last.type(lane))
-            index = builder.select(builder.icmp_signed("<", index, last), index, last)
-            pointer = cgutils.get_item_pointer(context, builder, array, view, [index])
-            numbers.append(builder.load(pointer))
-        return _join(builder, numbers)
+        numbers = map(builder.load, _lane_pointers(context, builder, array, values))
+        return _join(
+            builder, [context.cast(builder, n, array.dtype, types.float64) for n in numbers]
+        )
 
-    return _VECTOR(array, types.intp), generate
+    return _VECTOR(array, types.UniTuple(types.intp, array.ndim)), generate
+
+
+@intrinsic
+def scatter(_typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write what `gather` would read. Lanes past the array's last are dropped."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        pointers = _lane_pointers(context, builder, array, values)
+        for lane in reversed(range(WIDTH)):  # So the last lane's own number is the one that stays.
+            number = builder.extract_element(values[2], cgutils.int32_t(lane))
+            builder.store(context.cast(builder, number, types.float64, array.dtype), pointers[lane])
+
+    return types.void(array, types.UniTuple(types.intp, array.ndim), _VECTOR), generate
 
 
 def _row_pointer(context: Any, builder: Any, table: Any, values: Any) -> Any:
@@ -178,9 +205,8 @@ def lowest(_typing_context: Any, vector: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         whole = builder.fptosi(values[0], ir.VectorType(cgutils.int32_t, WIDTH))
-        kind, name = ir.FunctionType(cgutils.int32_t, [whole.type]), "llvm.vector.reduce.smin"
-        least = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{WIDTH}i32")
-        return builder.sext(builder.call(least, [whole]), cgutils.intp_t)
+        least = call_llvm(builder, f"vector.reduce.smin.v{WIDTH}i32", cgutils.int32_t, whole)
+        return builder.sext(least, cgutils.intp_t)
 
     return types.intp(_VECTOR), generate
 
@@ -205,4 +231,4 @@ def where(_typing_context: Any, condition: Any, chosen: Any, otherwise: Any) -> 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(*map(partial(_widen, context, builder), values, signature.args))
 
-    return _VECTOR(condition, chosen, otherwise), generate
+    return _VECTOR(_VECTOR_OF_FLAGS, chosen, otherwise), generate

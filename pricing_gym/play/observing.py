@@ -1,21 +1,16 @@
 """The kernels on either side of a market's reset and step: actions in, observations out."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.compiled import lean_kernel
+from pricing_gym.core.memory import copy_rows, slide_right
 from pricing_gym.core.seeds import market_key
 
-#: Up to this many columns, copying a column at a time beats a short inner loop per lane.
-_NARROW = 6
-#: Lanes are observed a block at a time, so that their rows stay in the cache between columns.
-_BLOCK = 128
+#: Rows are written a block at a time, so that they stay in the cache from column to column.
+_BLOCK = 64
 #: A `Window` returns to the end of its buffer once in this many periods.
 _MOVES = 64
 
@@ -67,49 +62,21 @@ def first_observation(lanes: Ints, observations: Floats32, context: Floats32, cl
         for lane in lanes:
             for column in range(start):
                 observations[seller, lane, column] = 0.0
-            for column in range(context.shape[2]):
-                observations[seller, lane, start + column] = context[seller, lane, column]
+            row = seller * context.shape[1] + lane
+            copy_rows(context, observations, start, row, row + 1)
             if clock:
                 observations[seller, lane, size - 1] = 1.0
 
 
 @lean_kernel
-def clip_to_box(actions: Floats, seller: int) -> bool:
-    """Clip a seller's actions in place. False if any was NaN or infinite."""
-    values = actions[seller].flat
-    faults = 0
-    for index in range(actions[seller].size):
-        value = values[index]
+def clip_to_box(given: Floats | Floats32, actions: Floats, seller: int) -> bool:
+    """Write a seller's actions, `given` flat, clipped. False if any was NaN or infinite."""
+    posted, faults = actions[seller].flat, 0
+    for index in range(given.size):
+        value = np.float64(given[index])
         faults += not abs(value) < np.inf
-        values[index] = min(max(value, -1.0), 1.0)
+        posted[index] = min(max(value, -1.0), 1.0)
     return faults == 0
-
-
-@intrinsic
-def _slide_right(_typing_context: Any, array: Any, places: Any) -> Any:
-    """Move all of a contiguous array's entries up by `places`, in one `memmove`."""
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        view = context.make_array(array)(context, builder, arguments[0])
-        target = builder.gep(view.data, [arguments[1]])
-        count = builder.sub(view.nitems, arguments[1])
-        cgutils.raw_memmove(builder, target, view.data, count, view.itemsize)
-
-    return types.void(array, types.intp), generate
-
-
-@inline
-def _write_columns(seen: Floats32, seller: int, lanes: range, first: int, values: Any) -> None:
-    # Unsigned indices skip the test for negative ones.
-    offset, width = np.uint64(first), np.uint64(values.shape[2])
-    if width <= _NARROW:
-        for column in range(width):
-            for lane in lanes:
-                seen[seller, lane, offset + column] = values[seller, lane, column]
-    else:
-        for lane in lanes:
-            for column in range(width):
-                seen[seller, lane, offset + column] = values[seller, lane, column]
 
 
 @lean_kernel
@@ -138,15 +105,18 @@ def close_period(
     for lane in range(lanes):
         period[lane] += 1
     if not aged:
-        _slide_right(observations, parameters + 1 + outcomes.shape[2])
+        slide_right(observations, parameters + 1 + outcomes.shape[2])
+    seen, earned, periods = observations.flat, profit.flat, period.flat
     for seller in range(sellers):
-        for first in range(0, lanes, _BLOCK):
-            block = range(np.uint64(first), np.uint64(min(first + _BLOCK, lanes)))
-            _write_columns(observations, seller, block, 0, actions)
-            _write_columns(observations, seller, block, parameters + 1, outcomes)
-            _write_columns(observations, seller, block, size - clock - context.shape[2], context)
-            for lane in block:
-                reward = profit[seller, lane] * per_scale
-                observations[seller, lane, parameters] = min(max(reward, reward_low), reward_high)
-                if clock:
-                    observations[seller, lane, size - 1] = (horizon - period[lane]) * per_horizon
+        for first_lane in range(0, lanes, _BLOCK):
+            first = seller * lanes + first_lane
+            stop = first + min(_BLOCK, lanes - first_lane)
+            copy_rows(actions, observations, 0, first, stop)
+            for row in range(first, stop):
+                reward = earned[row] * per_scale
+                seen[row * size + parameters] = min(max(reward, reward_low), reward_high)
+            copy_rows(outcomes, observations, parameters + 1, first, stop)
+            copy_rows(context, observations, size - clock - context.shape[2], first, stop)
+            for row in range(first, stop if clock else first):
+                left = horizon - periods[row - seller * lanes]
+                seen[row * size + size - 1] = left * per_horizon

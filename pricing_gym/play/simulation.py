@@ -59,6 +59,8 @@ class Simulation:
         self._window = Window(shape, period_size) if window else None
         self.observations = self._window.view() if self._window else np.zeros(shape, np.float32)
         self.actions = np.zeros((market.sellers, lanes, len(market.parameter_names)))
+        shapes = [self.actions.shape[1:], *([self.actions.shape[2:]] if lanes == 1 else [])]
+        self._ready_forms = {(shape, np.dtype(kind)) for shape in shapes for kind in ("f4", "f8")}
         self.periods_left = 0
         self.track_ceiling = False
         self.period_ceiling: Floats = np.zeros(lanes)
@@ -106,9 +108,12 @@ class Simulation:
 
     def post(self, actions: Any, seller: int = 0, first_lane: int = 0) -> None:
         """Take a seller's actions, of the right shape, for the next step. No lane changes."""
-        self.actions[seller] = actions
-        if not clip_to_box(self.actions, seller):
-            rows = np.reshape(actions, self.actions.shape[1:])
+        given = np.asarray(actions)
+        if (given.shape, given.dtype) not in self._ready_forms:
+            given = np.empty(self.actions.shape[1:])
+            given[...] = actions
+        if not clip_to_box(given.ravel(), self.actions, seller):
+            rows = given.reshape(self.actions.shape[1:])
             lane = int(np.isfinite(rows).all(axis=1).argmin())
             owner = f" of seller_{seller}" if self.market.sellers > 1 else ""
             value = rows[lane][~np.isfinite(rows[lane])][0]

@@ -107,6 +107,11 @@ class BundleMarket(Market[BundleSettings]):
     def hidden(self) -> dict[str, Any]:
         return {"k": np.ascontiguousarray(self.population.reach.T) / self.settings.articles}
 
+    def sold(self) -> dict[str, Any]:
+        """How many consumers bought each number of articles."""
+        counts = np.rint(self.outcomes[0] * self.settings.consumers).astype(np.int64)
+        return {f"bought_{quantity}": column for quantity, column in enumerate(counts.T)}
+
     def period_ceiling(self, actions: Floats) -> Floats:
         self._solve_new_consumers()
         return self._best_profit.copy()

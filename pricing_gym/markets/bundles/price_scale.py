@@ -18,11 +18,10 @@ HIGH_ACTION = 0.9
 @inline
 def price_of(action: float, usual: float, high: float, top: float) -> float:
     """The price that an action posts. A `Vector` of actions gives one of prices."""
+    straight = usual + where(action <= 0.0, usual, (high - usual) / HIGH_ACTION) * action
     excess = (action - HIGH_ACTION) * (1.0 / (1.0 - HIGH_ACTION))
-    cheap = usual + usual * action
-    dear = usual + (high - usual) / HIGH_ACTION * action
     steep = high + (top - high) * (excess * excess) * (excess * excess)
-    return where(action <= 0.0, cheap, where(action <= HIGH_ACTION, dear, steep))
+    return where(action <= HIGH_ACTION, straight, steep)
 
 
 @inline

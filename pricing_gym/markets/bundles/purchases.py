@@ -10,6 +10,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32
 from pricing_gym.core.compiled import inline
+from pricing_gym.core.memory import prefetch
 from pricing_gym.core.packed import flat_kernel
 from pricing_gym.core.vectors import (
     WIDTH,
@@ -19,6 +20,7 @@ from pricing_gym.core.vectors import (
     in_lane,
     lowest,
     read_row,
+    scatter,
     spread,
     where,
     write_row,
@@ -132,7 +134,7 @@ def _count_sales(
 
 class ListRules(NamedTuple):
     scales: Floats
-    totals: Floats  #: `(N + 1, WIDTH)` zeros: room for P(0) to P(N) in a vector of lanes
+    totals: Floats  #: `(N + 1, WIDTH)` zeros: room for their P(0) to P(N)
     w: float
     tie: float
 
@@ -144,54 +146,68 @@ def sell_by_list(
     """Play one period of nonlinear prices, a vector of lanes at a time."""
     consumers, lanes = reach.shape
     articles = len(rules.scales)
-    usual, high, top = rules.scales[0, USUAL], rules.scales[0, HIGH], rules.scales[0, TOP]
+    ahead = WIDTH * articles // consumers  # The next lanes' actions to fetch for each consumer.
     _clear(sales)
     for first in range(0, lanes, WIDTH):
-        served, total = min(WIDTH, lanes - first), spread(0.0)
-        for article in range(articles):
-            total += price_of(gather(actions[0, :, article], first), usual, high, top)
-            write_row(rules.totals, article + 1, total)
+        # Each tie on the way up from the least keen consumer can stretch what the keenest pays.
+        keenest = gather(reach.T, (first, consumers - 1))
+        most_paid = whole_value(keenest, rules.w, articles) + 2.0 * (consumers + 1) * rules.tie
+        affordable = _post_totals(actions[0], first, most_paid, rules)
 
         revenue = quantity = payment = spread(0.0)
         for consumer in range(consumers):  # In order of k, so none buys less than the last.
-            reaches = gather(reach[consumer], first)
-            quantity, payment = _best_purchase(reaches, quantity, payment, rules)
+            prefetch(actions, (first + WIDTH) * articles + consumer * ahead, ahead)
+            reaches = gather(reach.T, (first, consumer))
+            quantity, payment = _best_purchase(reaches, quantity, payment, affordable, rules)
             revenue += payment
-            for lane in range(served if sales.size else 0):
+            for lane in range(min(WIDTH, lanes - first) if sales.size else 0):
                 sales[0, first + lane, np.int64(in_lane(quantity, lane))] += 1
-        for lane in range(served):
-            profit[0, first + lane] = in_lane(revenue, lane) / (consumers * articles)
+        scatter(profit.T, (first, 0), revenue / (consumers * articles))
     _counts_to_shares(sales, consumers)
 
 
 @inline
+def _post_totals(actions: Floats, first: int, most_paid: Vector, rules: ListRules) -> int:
+    """Write P(1) onwards while any lane might pay it. Returns the last quantity written."""
+    usual, high, top = rules.scales[0, USUAL], rules.scales[0, HIGH], rules.scales[0, TOP]
+    total = spread(0.0)
+    for article in range(len(rules.scales)):
+        total += price_of(gather(actions, (first, article)), usual, high, top)
+        if not anywhere(total <= most_paid):
+            return article
+        write_row(rules.totals, article + 1, total)
+    return len(rules.scales)
+
+
+@inline
 def _best_purchase(
-    reach: Vector, fewest: Vector, payment: Vector, rules: ListRules
+    reach: Vector, fewest: Vector, payment: Vector, affordable: int, rules: ListRules
 ) -> tuple[Vector, Vector]:
     """The quantity that a consumer buys and its price, given the `fewest` and their `payment`."""
-    articles, w, tie = len(rules.scales), rules.w, rules.tie
-    valued = valued_articles(reach, np.float64(articles))
+    w, tie = rules.w, rules.tie
+    valued = valued_articles(reach, len(rules.scales))
     whole = total_value(reach, valued, w)
     chosen, best = fewest, total_value(reach, min(fewest, valued), w) - payment
-    for quantity in range(lowest(fewest) + 1, articles + 1):
-        price = read_row(rules.totals, quantity)
+    quantity = spread(lowest(fewest))
+    for row in range(lowest(fewest) + 1, affordable + 1):
+        quantity, price = quantity + 1.0, read_row(rules.totals, row)
         # Totals never fall, so stop where even all the value would not bring this one to a tie.
         if not anywhere((quantity <= valued) & (whole + 2.0 * tie - price >= best)):
             break
-        surplus = total_value(reach, np.float64(quantity), w) - price
-        surplus = where((quantity > fewest) & (quantity <= valued), surplus, -np.inf)
+        surplus = total_value(reach, quantity, w) - price
+        surplus = where((quantity <= valued) & (quantity > fewest), surplus, -np.inf)
         takes = surplus >= best - tie
         chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
         best = max(best, surplus)
 
     # The rest are worth nothing, and are taken while they cost nothing.
     most_paid = where(chosen >= valued, whole - best + tie, -np.inf)
-    for quantity in range(lowest(valued) + 1, articles + 1):
-        price = read_row(rules.totals, quantity)
+    for row in range(lowest(valued) + 1, affordable + 1):
+        price = read_row(rules.totals, row)
         if not anywhere(price <= most_paid):
             break
-        takes = (quantity > chosen) & (price <= most_paid)
-        chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
+        takes = (row > chosen) & (price <= most_paid)
+        chosen, payment = where(takes, row, chosen), where(takes, price, payment)
     return chosen, payment
 
 

@@ -9,6 +9,7 @@ from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.market import Entry, Market
 from pricing_gym.core.packed import pack
+from pricing_gym.core.vectors import WIDTH
 from pricing_gym.markets.demand import dynamics, optimum
 from pricing_gym.markets.demand.dynamics import COVARIATE_BOUND, QUANTITY_BOUND
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE, Covariates, PriceAxis, Prior
@@ -94,6 +95,8 @@ class DemandMarket(Market[Any]):
                 discount=settings.discount,
                 quantity_centre=self.quantity_centre,
                 per_quantity_scale=1.0 / self.quantity_scale,
+                regressors=np.zeros((prior.mean.shape[1], WIDTH)),
+                shocks=np.zeros((products, WIDTH)),
             )
         )
 
@@ -187,6 +190,13 @@ class DemandMarket(Market[Any]):
         g = curves[..., LEVEL] + self.axis.middle * h.sum(-1)
         g -= (beta * self.covariates.mean).sum(-1)
         return {"g": g, "h": h} | ({"beta": beta} if self._has_covariates else {})
+
+    def sold(self) -> dict[str, Any]:
+        seen = self.outcomes[0, :, : self.products].astype(np.float64)
+        responses = self.quantity_centre + self.quantity_scale * seen
+        quantities = np.exp(responses) if self.axis.logarithmic else responses
+        entries = self.outcome_entries[: self.products]
+        return {entry.name: column for entry, column in zip(entries, quantities.T, strict=True)}
 
     def draw(self, figure: "Figure", trace: "Trace") -> None:
         from pricing_gym.markets.demand.picture import draw_market

@@ -12,7 +12,9 @@ import numpy as np
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.core.memory import prefetch
 from pricing_gym.core.packed import flat_kernel
+from pricing_gym.core.vectors import WIDTH, gather, read_row, scatter, spread
 from pricing_gym.markets.demand.matrices import cholesky
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 
@@ -135,6 +137,8 @@ class Rules(NamedTuple):
     discount: float
     quantity_centre: float
     per_quantity_scale: float
+    regressors: Floats  #: `(regressors, WIDTH)` room for a vector of lanes' regressors
+    shocks: Floats  #: `(products, WIDTH)` room for their standard normals
 
 
 @flat_kernel
@@ -157,32 +161,41 @@ def sell(
     others = regressors - SLOPE - products
     shown = outcomes.shape[2] - others
     for seller in range(sellers):
-        for lane in range(lanes):
-            key = fork(keys[lane], _NOISE)
-            first_shock = (period[lane] * sellers + seller) * products
-            total = 0.0
-            for product in range(products):
-                curve = coefficients[seller, lane, product]
-                response = curve[LEVEL] + rules.noise * normal(key, first_shock + product)
-                for priced in range(products):
-                    response += curve[SLOPE + priced] * actions[seller, lane, priced]
+        curves, seen = coefficients[seller], outcomes[seller]
+        for first in range(0, lanes, WIDTH):
+            for place in range(min(WIDTH, lanes - first)):
+                lane = first + place
+                prefetch(curves, lane * products * regressors, products * regressors)
+                key = fork(keys[lane], _NOISE)
+                first_shock = (period[lane] * sellers + seller) * products
+                for product in range(products):
+                    rules.shocks[product, place] = normal(key, first_shock + product)
+                    rules.regressors[SLOPE + product, place] = actions[seller, lane, product]
                 for other in range(others):
                     value = _other_regressor(actions, covariates, seller, lane, other)
-                    response += curve[SLOPE + products + other] * value
-                    outcomes[seller, lane, shown + other] = value
+                    rules.regressors[SLOPE + products + other, place] = value
+                    seen[lane, shown + other] = value
+
+            total = spread(0.0)
+            for product in range(products):
+                shock = rules.noise * read_row(rules.shocks, product)
+                response = gather(curves, (first, product, LEVEL)) + shock
+                for column in range(SLOPE, regressors):
+                    coefficient = gather(curves, (first, product, column))
+                    response += coefficient * read_row(rules.regressors, column)
                 if shown:
-                    seen = (response - rules.quantity_centre) * rules.per_quantity_scale
-                    outcomes[seller, lane, product] = min(
-                        max(seen, -QUANTITY_BOUND), QUANTITY_BOUND
-                    )
-                position = rules.middle + rules.half_width * actions[seller, lane, product]
+                    scaled = (response - rules.quantity_centre) * rules.per_quantity_scale
+                    scaled = min(max(scaled, -QUANTITY_BOUND), QUANTITY_BOUND)
+                    scatter(seen, (first, product), scaled)
+                action = read_row(rules.regressors, SLOPE + product)
+                position = rules.middle + rules.half_width * action
                 if rules.logarithmic:
                     total += (math.exp(position) - rules.cost) * math.exp(response)
                 else:
                     total += (position - rules.cost) * response
-            profit[seller, lane] = (
-                total if rules.discount == 1.0 else total * rules.discount ** period[lane]
-            )
+            scatter(profit.T, (first, seller), total)
+        for lane in range(lanes if rules.discount != 1.0 else 0):
+            profit[seller, lane] *= rules.discount ** period[lane]
 
 
 @inline

@@ -74,7 +74,8 @@ class Screening(Market[ScreeningSettings]):
             context=[*(Entry(f"weight_{buyer}") for buyer in numbers), Entry("cost", 0, COST.top)],
         )
         self.buyers = Buyers.empty(lanes, settings.types)
-        self._offer, self._powers = np.zeros(len(self.parameter_names)), np.zeros(settings.types)
+        offer = np.zeros(len(self.parameter_names))
+        self._scratch = (offer, np.zeros(settings.types), np.zeros(settings.types))
         self._solved = np.zeros(lanes, bool)
         self._optimal_actions = np.zeros((lanes, len(self.parameter_names)))
         self._optimal_profit = np.zeros(lanes)
@@ -90,7 +91,7 @@ class Screening(Market[ScreeningSettings]):
         self._solved[lanes] = False
 
     def step(self, actions: Floats) -> None:
-        sell(actions, self._offer, self._powers, self.profit, self.outcomes, *self.buyers)
+        sell(actions, *self._scratch, self.profit, self.outcomes, *self.buyers)
 
     def hidden(self) -> dict[str, Any]:
         return self.buyers._asdict()

@@ -114,3 +114,18 @@ def test_seeing_sales_changes_no_profit(schedule):
 def test_an_observation_of_millions_of_entries_is_refused():
     with pytest.raises(ValueError, match=r"articles=10000 times history=256.*100,000"):
         make("Nonlinear", 1, articles=10_000, history=256)
+
+
+def test_a_lane_of_nonlinear_prices_ignores_the_lanes_that_share_its_vector():
+    """Free, prohibitive and optimal lists stop their searches at very different quantities."""
+    env, rng = make("Nonlinear", 19, articles=30), np.random.default_rng(0)
+    actions, _ = pricing_gym.make_policy("oracle", env).predict(env.reset(seed=0)[0])
+    actions[::3] = rng.choice([-1.0, -1.0, 0.0, 1.0], (7, 30))
+    actions[4], actions[10] = -1.0, 1.0
+    seen, _, _, _, info = env.step(actions)
+    for lane, action in enumerate(actions):
+        alone = gym.make("NonlinearBundle-v0", observe="sales", articles=30)
+        alone.reset(seed=lane)
+        observation, _, _, _, its = alone.step(action)
+        assert its["profit"] == info["profit"][lane]
+        np.testing.assert_array_equal(observation, seen[lane])

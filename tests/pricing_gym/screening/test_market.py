@@ -138,3 +138,17 @@ def test_many_types_can_be_drawn():
     before = env.render()
     env.step(env.unwrapped.encode([0.1, 1.0, *[0, INF] * 8, INF]))
     assert (env.render() != before).any()
+
+
+def test_a_choice_that_rounding_could_change_is_made_with_exact_powers():
+    env, rng = markets(400), np.random.default_rng(0)
+    a, b = env.hidden()["a"][:, 0], env.hidden()["b"][:, 0]
+    x = rng.uniform(0.01, 0.9, 400)
+    actions = env.encode(np.column_stack([x, a * x**b + 1e-6, x, np.full((400, 2), INF)]))
+    offers, (bought, _) = env.decode(actions).tolist(), sales(env, env.step(actions)[0])
+    buys = [
+        a * x**b - t >= -1e-6
+        for a, b, (x, t, *_) in zip(a.tolist(), b.tolist(), offers, strict=True)
+    ]
+    assert 50 < sum(buys) < 350
+    assert (bought[:, 0] > 0).tolist() == buys

@@ -1,0 +1,110 @@
+"""Moving memory inside kernels, where a plain loop is too slow. Nothing here checks its bounds."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+#: Entries that `copy_rows` moves at a time.
+_PIECE = 8
+#: Wide rows lie too far apart for the processor to fetch them in time by itself.
+_ROWS_AHEAD = 8
+_CACHE_LINE = 64
+
+
+def call_llvm(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, arguments)
+
+
+def _fetch(builder: Any, pointer: Any) -> None:
+    line, into_every_cache = builder.bitcast(pointer, cgutils.voidptr_t), (0, 3, 1)
+    call_llvm(builder, "prefetch.p0", ir.VoidType(), line, *map(cgutils.int32_t, into_every_cache))
+
+
+@intrinsic
+def prefetch(_typing_context: Any, array: Any, first: Any, count: Any) -> Any:
+    """Start fetching `count` entries of a flattened array. Past its end, that does no harm."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        view = context.make_array(array)(context, builder, values[0])
+        start = builder.bitcast(builder.gep(view.data, [values[1]]), cgutils.voidptr_t)
+        size = builder.mul(values[2], view.itemsize)
+        with cgutils.for_range_slice(builder, size.type(0), size, size.type(_CACHE_LINE)) as (
+            at,
+            _,
+        ):
+            _fetch(builder, builder.gep(start, [at]))
+
+    return types.void(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def slide_right(_typing_context: Any, array: Any, places: Any) -> Any:
+    """Move all of a contiguous array's entries up by `places`, in one `memmove`."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        view = context.make_array(array)(context, builder, values[0])
+        target = builder.gep(view.data, [values[1]])
+        count = builder.sub(view.nitems, values[1])
+        cgutils.raw_memmove(builder, target, view.data, count, view.itemsize)
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def copy_rows(
+    _typing_context: Any, source: Any, target: Any, column: Any, first: Any, stop: Any
+) -> Any:
+    """`target[first:stop, column : column + width] = source[first:stop]`, into float32.
+
+    Both are contiguous, and their rows are counted across all axes but the last. LLVM's own loop
+    would be slow to start, and most rows are shorter than a vector.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        origin = context.make_array(source)(context, builder, values[0])
+        goal = context.make_array(target)(context, builder, values[1])
+        width, size = (cgutils.unpack_tuple(builder, one.shape)[-1] for one in (origin, goal))
+        zero, one, piece = map(cgutils.intp_t, (0, 1, _PIECE))
+        left_over = builder.urem(width, piece)
+        whole = builder.sub(width, left_over)
+
+        def places(row: Any, at: Any) -> tuple[Any, Any]:
+            read = builder.gep(origin.data, [builder.add(builder.mul(row, width), at)])
+            write = builder.gep(goal.data, [builder.add(builder.mul(row, size), at)])
+            return read, builder.gep(write, [values[2]])
+
+        with (
+            builder.if_then(cgutils.is_not_null(builder, whole)),
+            cgutils.for_range_slice(builder, *values[3:], one) as (row, _),
+            cgutils.for_range_slice(builder, zero, whole, piece) as (at, _),
+        ):
+            _fetch(builder, places(builder.add(row, row.type(_ROWS_AHEAD)), at)[1])
+            _copy_piece(builder, *places(row, at), piece)
+        with (
+            builder.if_then(cgutils.is_not_null(builder, left_over)),
+            cgutils.for_range_slice(builder, *values[3:], one) as (row, _),
+        ):
+            _copy_piece(builder, *places(row, whole), left_over)
+
+    if {source.layout, target.layout} != {"C"} or target.dtype != types.float32:
+        return None
+    return types.void(source, target, types.intp, types.intp, types.intp), generate
+
+
+def _copy_piece(builder: Any, read: Any, write: Any, count: Any) -> None:
+    """Copy up to `_PIECE` numbers, with one masked load and one masked store."""
+    bits = builder.sub(builder.shl(count.type(1), count), count.type(1))
+    bits = builder.trunc(bits, ir.IntType(_PIECE))
+    mask = builder.bitcast(bits, ir.VectorType(ir.IntType(1), _PIECE))
+    given, single = ir.VectorType(read.type.pointee, _PIECE), ir.VectorType(ir.FloatType(), _PIECE)
+    name, aligned = f"v{_PIECE}{given.element.intrinsic_name}", cgutils.int32_t(4)
+    numbers = call_llvm(builder, f"masked.load.{name}.p0", given, read, aligned, mask, given(None))
+    numbers = numbers if given == single else builder.fptrunc(numbers, single)
+    call_llvm(
+        builder, f"masked.store.v{_PIECE}f32.p0", ir.VoidType(), numbers, write, aligned, mask
+    )
