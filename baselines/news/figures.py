@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.plotting import COLOURS, GREY, log_scale, new_figure
 from pricing_gym.markets.news.market import NewsDelivery
-from pricing_gym.markets.news.picture import STEP_COLOURS, draw_schedule, draw_values
+from pricing_gym.markets.news.picture import draw_schedule, draw_values, step_colours
 from pricing_gym.markets.news.schedule import prices_of
 
 _SCHEDULES_AFTER = (20, 60, 100)
@@ -25,7 +24,7 @@ class Run(NamedTuple):
 
     @property
     def prices(self) -> Floats:
-        return np.array([prices_of(x1, x2, x3) for x1, x2, x3, _ in self.variables])
+        return prices_of(self.variables)
 
 
 def valuations(market: NewsDelivery) -> Figure:
@@ -45,7 +44,7 @@ def one_run(run: Run, label: str) -> Figure:
     figure = new_figure(11, 7.5)
     figure.suptitle(f"Figure 3: the i-ADF from the {label}")
     (prices, length), (schedules, profit) = figure.subplots(2, 2)
-    for step, colour in enumerate(STEP_COLOURS):
+    for step, colour in enumerate(step_colours(3)):
         prices.plot(run.prices[:, step], color=colour, label=f"step {step + 1}")
     prices.set(title="(a) Prices", xlabel="period", ylabel="price")
     length.plot(run.variables[:, -1])

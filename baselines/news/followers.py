@@ -1,6 +1,7 @@
 """`i-adf`, `s-adf` and `fixed-step-df`: the derivative followers, as policies."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class FollowerOptions(Options):
     start: tuple[PositiveFloat, ...] | None = Field(
         None,
         description="The first schedule, as `encode` takes it. By default (50, 15, 15, 20) on "
-        "news, and the best fixed prices on bundles.",
+        "news, with one 15 for each step but the first, and the best fixed prices on bundles.",
     )
     sigma: tuple[PositiveFloat, ...] | None = Field(
         None,
@@ -43,10 +44,22 @@ class ImprovedOptions(FollowerOptions):
     gamma: float = Field(2.0, gt=1, description="Multiplies σ after two turns in a row.")
 
 
-class StandardOptions(FollowerOptions):
+class SimpleOptions(FollowerOptions):
     epsilon: float = Field(
         1.6, gt=1, description="Divides σ after a drop in profit, and multiplies it otherwise."
     )
+
+
+class FixedStepOptions(FollowerOptions):
+    random_step: bool = Field(
+        False, description="Multiply each step by a fresh uniform draw from 0 to 1 (footnote 5)."
+    )
+
+
+def with_steps(variables: Sequence[float], steps: int) -> tuple[float, ...]:
+    """A three-step schedule's variables, cut short or with the last discount repeated."""
+    *x, step_length = variables
+    return (*(x[min(step, len(x) - 1)] for step in range(steps)), step_length)
 
 
 class Follower(Policy):
@@ -75,7 +88,7 @@ class Follower(Policy):
         return None if fits else "it plays the news and bundle markets"
 
     def start(self, keys: Keys) -> search.Search:
-        return search.begin(np.tile(self._start, (keys.size, 1)), self._sigma)
+        return search.begin(np.tile(self._start, (keys.size, 1)), self._sigma, keys)
 
     def act(self, observations: Floats32, memory: search.Search) -> Floats:
         search.advance(memory, observations[:, self._profit], self._rule, self._caps)
@@ -84,7 +97,7 @@ class Follower(Policy):
     def _first_schedule(self) -> Floats:
         start, names = self.options.start, self.market.parameter_names
         if start is None and self.market.family == "news":
-            return np.array(NEWS_START)
+            return np.array(with_steps(NEWS_START, len(names) - 1))
         if start is None:
             from pricing_baselines.references.best_fixed import best_fixed_action
 
@@ -120,17 +133,23 @@ class ImprovedFollower(Follower):
         return search.StepRule(search.IMPROVED, options.alpha, options.beta, options.gamma)
 
 
-class StandardFollower(Follower):
-    """Dasgupta and Das's s-ADF: its step shrinks when profit drops, and grows otherwise."""
+class SimpleFollower(Follower):
+    """Dasgupta and Das's simple ADF: its step shrinks when profit drops, and grows otherwise."""
 
-    options_class = StandardOptions
+    options_class = SimpleOptions
 
     def step_rule(self) -> search.StepRule:
         return search.StepRule(search.SIMPLE, self.options.epsilon, self.options.epsilon)
 
 
 class FixedStepFollower(Follower):
-    """The derivative follower whose step never changes."""
+    """The derivative follower whose σ never changes."""
+
+    options_class = FixedStepOptions
 
     def step_rule(self) -> search.StepRule:
-        return search.StepRule(search.FIXED)
+        return search.StepRule(search.FIXED, random=self.options.random_step)
+
+
+#: The name under which `SimpleFollower` was released.
+StandardFollower = SimpleFollower

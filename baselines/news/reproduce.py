@@ -13,7 +13,8 @@ from pricing_baselines.news.followers import (
     FixedStepFollower,
     Follower,
     ImprovedFollower,
-    StandardFollower,
+    SimpleFollower,
+    with_steps,
 )
 from pricing_baselines.report import Report
 from pricing_gym import evaluate
@@ -27,7 +28,7 @@ ENV_ID = "NewsDelivery-v0"
 EVEN = {"randomize": False}
 FOLLOWERS = {
     "i-adf": ImprovedFollower,
-    "s-adf": StandardFollower,
+    "s-adf": SimpleFollower,
     "fixed-step-df": FixedStepFollower,
 }
 TUNED_START = (25.0, 10.0, 15.0, 20.0)
@@ -36,6 +37,7 @@ SELECTED_START = (20.0, 10.0, 15.0, 20.0)
 #: One run of a follower is chaotic in its start, so comparisons average over nearby starts.
 JITTER = 0.02
 _START_GRID = (10, 20, 30, 40, 50, 60, 80, 100), (5, 10, 15), (5, 10, 15), (2, 5, 10, 15, 20, 25)
+_STEPS = (1, 2, 3, 4, 5, 8)
 _MORE_TYPES = [
     {"classes": 5, "u": (u, 1.6 * u), "c": c}
     for u, c in zip(np.geomspace(12, 60, 12), np.geomspace(0.02, 2.5, 12), strict=True)
@@ -64,11 +66,14 @@ def reproduce(report: Report, *, full: bool) -> None:
     _customers_and_one_run(report)
     episodes = 50_000 if full else 2_000
     rows = [
-        {"case": case.name, **shares(case, episodes), "best-fixed": _best_fixed(case, episodes)}
+        {"case": case.name, **shares(case, episodes)}
+        | {"random step": _random_step(case, episodes), "best-fixed": _best_fixed(case, episodes)}
         for case in report.track(CASES, "Comparing followers")
     ]
     title = f"Share of the optimum, over {episodes:,} starts within {JITTER:.0%} of each"
     report.table("followers", title, pd.DataFrame(rows))
+    title = "Footnote 2: profit by the number of steps. The starts are the i-ADF's"
+    report.table("steps", title, _by_steps(report, episodes), digits=0)
     _divergence(report)
 
 
@@ -80,6 +85,26 @@ def shares(case: Case, episodes: int) -> dict[str, float]:
         for name, follower in FOLLOWERS.items()
     }
     return {name: run.returns.mean() / run.ceilings.mean() for name, run in results.items()}
+
+
+def _random_step(case: Case, episodes: int) -> float:
+    settings, options = {**EVEN, **case.settings}, {**case.options, "random_step": True}
+    run = evaluate(_jittered(FixedStepFollower), ENV_ID, episodes, 0, settings, options)
+    return run.returns.mean() / run.ceilings.mean()
+
+
+def _by_steps(report: Report, episodes: int) -> pd.DataFrame:
+    rows, follower = [], _jittered(ImprovedFollower)
+    for steps in report.track(_STEPS, "Numbers of steps"):
+        settings = {**EVEN, "steps": steps}
+        spec = market_spec(ENV_ID, settings)
+        optimum = np.nan if spec.build().ceiling_is_bound else rollout.ceilings(spec, [0])[0]
+        row = {"steps": steps, "optimum": optimum}
+        for name, start in ("default start", NEWS_START), ("tuned start", TUNED_START):
+            options = {"start": with_steps(start, steps)}
+            row[name] = evaluate(follower, ENV_ID, episodes, 0, settings, options).returns.mean()
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def _best_fixed(case: Case, episodes: int) -> float:
@@ -178,15 +203,15 @@ def _divergence(report: Report) -> None:
         "i-ADF": search.StepRule(search.IMPROVED, 10 / 7, 1.6, 2.0),
     }
     distances = {name: distances_to_peak(rule, theta, times.size) for name, rule in rules.items()}
-    proved, printed = (0.5 * epsilon ** (2 * whole(times / 6)) for whole in (np.floor, np.ceil))
+    proved, stated = (0.5 * epsilon ** (2 * whole(times / 6)) for whole in (np.floor, np.ceil))
     report.figure("divergence", figures.divergence(distances, proved))
     furthest = np.maximum.accumulate(distances["s-ADF"])
     frame = pd.DataFrame(
         {
             "t": times,
             "s-ADF, furthest so far": furthest,
-            "bound as proved": proved,
-            "bound as printed": printed,
+            "bound with floor": proved,
+            "bound with ceil": stated,
             "i-ADF": distances["i-ADF"],
         }
     )

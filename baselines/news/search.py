@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_gym.core.arrays import Flags, Floats, Ints
+from pricing_gym.core.arrays import Flags, Floats, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.draws import fork, uniform
 from pricing_gym.core.packed import Packed, pack
 
 #: The step never changes, or follows Algorithm 1, or Algorithm 2.
@@ -29,6 +30,7 @@ class StepRule(NamedTuple):
     beta: float = 1.0  #: multiplies σ when profit does not drop
     gamma: float = 1.0  #: multiplies σ at the second drop in a row
     cycles: bool = True  #: False gives Section 2.3's plain follower, which never hands over
+    random: bool = False  #: footnote 5: each step is σ times a uniform draw
 
 
 class Search(NamedTuple):
@@ -43,9 +45,10 @@ class Search(NamedTuple):
     last_profit: Floats
     since_turn: Ints  #: t - t(k), where t(k) is the last period whose drop made a turn
     capped: Flags  #: whether the last step reached a cap
+    keys: Keys  #: the stream of the next random step
 
 
-def begin(x: Floats, sigma: Floats) -> Search:
+def begin(x: Floats, sigma: Floats, keys: Keys | None = None) -> Search:
     """Followers at the rows of `x`, with one first step for each variable."""
     lanes = len(x)
     return Search(
@@ -58,6 +61,7 @@ def begin(x: Floats, sigma: Floats) -> Search:
         last_profit=np.zeros(lanes),
         since_turn=np.full(lanes, _NEVER),
         capped=np.zeros(lanes, bool),
+        keys=np.zeros(lanes, np.uint64) if keys is None else keys.copy(),
     )
 
 
@@ -86,11 +90,8 @@ def _advance(profit: Floats, caps: Floats, packed_rule: Packed, packed_search: P
                     _rescale(sigma[lane], caps, i, rule.gamma)
                     since_turn[lane] = 1
                 i = search.active[lane] = (i + 1) % caps.size
-            search.origin[lane], direction[lane], phase[lane] = (
-                x[lane, i],
-                DOWN,
-                FIRST_STEP,
-            )  # Footnote 4.
+            search.origin[lane], phase[lane] = x[lane, i], FIRST_STEP
+            direction[lane] = DOWN  # Footnote 4.
         elif not dropped:  # Algorithm 1, line 2; Algorithm 2, lines 2 to 4.
             if rule.kind == SIMPLE or since_turn[lane] > WAITING_PERIODS:
                 _rescale(sigma[lane], caps, i, rule.beta)
@@ -107,7 +108,11 @@ def _advance(profit: Floats, caps: Floats, packed_rule: Packed, packed_search: P
             direction[lane], since_turn[lane] = -direction[lane], 1
             phase[lane] = STEPPED_BACK if rule.cycles and phase[lane] == SEARCHING else SEARCHING
 
-        x[lane, i] += direction[lane] * sigma[lane, i]
+        step = sigma[lane, i]
+        if rule.random:
+            step *= uniform(search.keys[lane], 0)
+            search.keys[lane] = fork(search.keys[lane], 1)
+        x[lane, i] += direction[lane] * step
         if x[lane, i] <= 0.0:
             x[lane, i], direction[lane] = min(RESTART_VALUE, caps[i]), UP
             if rule.kind != FIXED:

@@ -61,7 +61,7 @@ class Market(ABC, Generic[SettingsType]):
     #: By a policy's name, the options that it takes here unless the user gives others.
     baseline_options: Mapping[str, Mapping[str, Any]] = {}
     #: True if `ceiling` is an upper bound that no policy need reach.
-    ceiling_is_bound: ClassVar[bool] = False
+    ceiling_is_bound: bool = False
     #: True if the ceiling depends on what rivals posted, and so must be summed during play.
     ceiling_follows_play: ClassVar[bool] = False
 

@@ -5,10 +5,11 @@ price discrimination*, CWI report SEN-R0213, 2002.
 
 ## The model
 
-In each period the seller posts a price for every delivery time, as a schedule of three falling
-steps of one length. Its variables give the prices by Eq. 2.1, with δ = 0.04:
+In each period the seller posts a price for every delivery time, as a schedule of falling steps
+of one length. There are three, as in the paper, unless `steps` says otherwise (its footnote 2). The
+schedule's variables give the prices by Eq. 2.1, with δ = 0.04:
 
-    p1 = x1        p2 = p1 / (1 + δ·x2)        p3 = p2 / (1 + δ·x3)
+    p1 = x1        p2 = p1 / (1 + δ·x2)        p3 = p2 / (1 + δ·x3)        ...
 
 One customer of each class then arrives, buys at most once, and leaves. The news ages from the
 episode's start, so the best schedule keeps moving. A class values delivery at time t, counted from
@@ -21,9 +22,9 @@ episode's start, so the best schedule keeps moving. A class values delivery at t
 | `quadratic` | `u·(1 - z²)` |
 
 Delivery comes after a whole number of periods, and nobody waits longer than a step requires, so
-with steps of length l only the delays 0, `ceil(l)` and `ceil(2l)` matter. Each customer takes the
-one with the highest value less price, unless that is a loss. **Ties**, within 1e-9, go to buying,
-at the earliest delivery.
+with steps of length l only the delays 0, `ceil(l)`, `ceil(2l)` and so on matter. Each customer
+takes the one with the highest value less price, unless that is a loss. **Ties**, within 1e-9, go to
+buying, at the earliest delivery.
 
 ## Our choices
 
@@ -43,15 +44,20 @@ from many candidates because they fit the paper's text:
 - The last step never ends, and delivery may fall after the episode. A step length within 1e-9 above
   a whole delay counts as that delay, and the cheaper steps always wait at least one period.
 - The paper's variables have no upper limits. Ours have caps, and the optimum is the best schedule
-  within them. It is exact: a branch and bound over the three prices and all 60 pairs of delays.
-  Its cost grows faster than the number of classes, so ceilings for hundreds of classes take
-  seconds an episode. A process remembers the optima that it has found.
+  within them. It is exact: a branch and bound over the prices and every pattern of delays.
+  Its cost grows about tenfold with each step, and faster than the number of classes, so ceilings
+  for five steps or for hundreds of classes take seconds an episode. A process remembers them.
+- With `steps=1` the price is flat, and `step_length` has no effect.
 
 ## The followers
 
-`i-adf`, `s-adf` and `fixed-step-df` see only profit, or profit per arrival where arrivals are
-random. They also play the bundle markets. Each moves one variable at a time, by that variable's own
-step σ. A *drop* is a profit strictly below the last period's, and makes a *turn*. For `i-adf`:
+A derivative follower keeps moving a price in one direction until profit falls. There are three:
+the paper's *improved* adaptive one (`i-adf`), the *simple* adaptive one of Dasgupta and Das
+(`s-adf`), and one whose step is fixed (`fixed-step-df`). They see only profit, or profit per
+arrival where arrivals are random, and they also play the bundle markets.
+
+Each moves one variable at a time, by that variable's own step σ, and then hands over to the next.
+A *drop* is a profit strictly below the last period's, and makes the follower *turn*. For `i-adf`:
 
 1. A variable that takes over steps down.
 2. Without a drop it goes on. σ is multiplied by `beta` unless any variable turned in the last five
@@ -64,8 +70,9 @@ step σ. A *drop* is a profit strictly below the last period's, and makes a *tur
    drop, and σ never exceeds the cap.
 
 `s-adf` divides σ by `epsilon` at each drop that reverses it, rule 3's included, and multiplies σ by
-`epsilon` whenever it goes on. `fixed-step-df` never changes σ. A lone variable hands over to
-itself. The followers do not heed the bundle markets' shock signal.
+`epsilon` whenever it goes on. `fixed-step-df` never changes σ. With `random_step=True` it
+multiplies each step by a fresh uniform draw from 0 to 1 (footnote 5). A lone variable hands over to
+itself. The followers ignore the bundle markets' shock signal.
 
 The paper gives `alpha`, `beta` and `gamma`. The defaults of `epsilon`, `start` and `sigma` are
 ours, and the start matters greatly: see the [reproduction](../reproductions/news.md).

@@ -4,12 +4,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
 from pricing_gym.core.draws import fork, uniform
 from pricing_gym.core.packed import flat_kernel
-from pricing_gym.markets.news.schedule import STEPS, TIE, delays_of, prices_of, variables_of
+from pricing_gym.markets.news.schedule import (
+    TIE,
+    PerStep,
+    delay_of,
+    discount_of,
+    first_price_of,
+    next_price,
+    step_length_of,
+)
 
 DECAYS = ("linear", "exponential", "quadratic")
 LINEAR, EXPONENTIAL, QUADRATIC = range(3)
@@ -21,12 +30,21 @@ MOST_ARRIVALS = 17
 _VALUES, _SCALES, _IMPATIENCE, _ARRIVALS = range(4)  # The forks of an episode's key.
 _POISSON_CDF = np.cumsum([math.exp(-1) / math.factorial(count) for count in range(MOST_ARRIVALS)])
 
-#: The till is scratch space with a column for each lane. The first three have a row a step.
-_PRICE, _DELIVERY, _BUYERS = 0, STEPS, 2 * STEPS
-_ARRIVED, _ALL_ARRIVED = 3 * STEPS, 3 * STEPS + 1
-TILL_ROWS = 3 * STEPS + 2
+#: The till is scratch space with a column for each lane. It has two rows of arrivals, and then
+#: three rows for each step.
+_ARRIVED, _ALL_ARRIVED, _PRICE, _DELIVERY, _BUYERS = range(5)
+_ROWS_A_STEP = 3
 #: Lanes are served in blocks, so that their part of the till stays in the fastest cache.
-BLOCK = 256
+_BLOCK = 256
+
+
+def empty_till(steps: int) -> Floats:
+    return np.zeros((_PRICE + _ROWS_A_STEP * steps, _BLOCK))
+
+
+@inline
+def _row(kind: int, step: int) -> int:
+    return kind + _ROWS_A_STEP * step
 
 
 @inline
@@ -79,22 +97,19 @@ def _arrivals(key: np.uint64, index: int) -> float:
 
 
 @inline
-def _choose(u: Floats, c: Floats, decay: int, till: Floats) -> None:
+def _choose(u: Floats, c: Floats, decay: int, till: Floats, steps: PerStep) -> None:
     """In each lane a class buys on the earliest step with the best surplus, unless it is a loss."""
     for lane in range(u.size):
-        first = valuation(u[lane], c[lane], till[_DELIVERY, lane], decay) - till[_PRICE, lane]
-        second = valuation(u[lane], c[lane], till[_DELIVERY + 1, lane], decay)
-        third = valuation(u[lane], c[lane], till[_DELIVERY + 2, lane], decay)
-        second -= till[_PRICE + 1, lane]
-        third -= till[_PRICE + 2, lane]
-        enough = max(first, second, third, 0.0) - TIE
-        arrived = till[_ARRIVED, lane]
-        on_first = arrived if first >= enough else 0.0
-        on_second = arrived - on_first if second >= enough else 0.0
-        on_third = arrived - on_first - on_second if third >= enough else 0.0
-        till[_BUYERS, lane] += on_first
-        till[_BUYERS + 1, lane] += on_second
-        till[_BUYERS + 2, lane] += on_third
+        surpluses, best = steps, 0.0
+        for step in range(len(steps)):
+            value = valuation(u[lane], c[lane], till[_row(_DELIVERY, step), lane], decay)
+            surpluses = tuple_setitem(surpluses, step, value - till[_row(_PRICE, step), lane])
+            best = max(best, surpluses[step])
+        undecided = till[_ARRIVED, lane]
+        for step in range(len(steps)):
+            buyers = undecided if surpluses[step] >= best - TIE else 0.0
+            till[_row(_BUYERS, step), lane] += buyers
+            undecided -= buyers
 
 
 class Rules(NamedTuple):
@@ -102,11 +117,30 @@ class Rules(NamedTuple):
 
     group_of: Ints
     till: Floats  #: working space for a block of lanes
+    steps: PerStep
     price_cap: float
     reward_scale: float
     decay: int
     poisson: bool
     show_sales: bool
+
+
+@inline
+def _post(actions: Floats, period: Ints, rules: Rules) -> None:
+    """Put each step's price and time of delivery in the till, and clear its counts."""
+    till, steps, entries = rules.till, len(rules.steps), actions.flat
+    for lane in range(period.size):
+        till[_PRICE, lane] = first_price_of(entries[lane * (steps + 1)], rules.price_cap)
+        till[_ARRIVED, lane], till[_ALL_ARRIVED, lane] = 1.0, 0.0
+    for step in range(1, steps):
+        prices, before = till[_row(_PRICE, step)], till[_row(_PRICE, step - 1)]
+        for lane in range(period.size):
+            prices[lane] = next_price(before[lane], discount_of(actions[lane, step]))
+    for step in range(steps):
+        delivery, buyers = till[_row(_DELIVERY, step)], till[_row(_BUYERS, step)]
+        for lane in range(period.size):
+            step_length = step_length_of(entries[lane * (steps + 1) + steps])
+            delivery[lane], buyers[lane] = period[lane] + delay_of(step, step_length), 0.0
 
 
 @flat_kernel
@@ -121,18 +155,11 @@ def trade(
     rules: Rules,
 ) -> None:
     """Play one period in every lane."""
-    till = rules.till
+    till, steps = rules.till, len(rules.steps)
     classes, lanes = u.shape
-    for start in range(0, lanes, BLOCK):
-        stop = min(start + BLOCK, lanes)
-        for slot, lane in enumerate(range(start, stop)):
-            x1, x2, x3, step_length = variables_of(actions[0, lane], rules.price_cap)
-            prices, delays = prices_of(x1, x2, x3), delays_of(step_length)
-            for step in range(STEPS):
-                till[_PRICE + step, slot] = prices[step]
-                till[_DELIVERY + step, slot] = period[lane] + delays[step]
-                till[_BUYERS + step, slot] = 0.0
-            till[_ARRIVED, slot], till[_ALL_ARRIVED, slot] = 1.0, 0.0
+    for start in range(0, lanes, _BLOCK):
+        stop = min(start + _BLOCK, lanes)
+        _post(actions[0, start:stop], period[start:stop], rules)
 
         for i, group in enumerate(rules.group_of):
             if rules.poisson:
@@ -140,19 +167,19 @@ def trade(
                     till[_ARRIVED, slot] = _arrivals(keys[lane], period[lane] * classes + i)
                     till[_ALL_ARRIVED, slot] += till[_ARRIVED, slot]
             values, discounts = u[i, start:stop], c[group, start:stop]
-            if (
-                rules.decay == LINEAR
-            ):  # As a constant, it leaves a loop without branches to vectorise.
-                _choose(values, discounts, LINEAR, till)
+            # As a constant, the decay leaves a loop without branches to vectorise.
+            if rules.decay == LINEAR:
+                _choose(values, discounts, LINEAR, till, rules.steps)
             else:
-                _choose(values, discounts, rules.decay, till)
+                _choose(values, discounts, rules.decay, till, rules.steps)
 
         for slot, lane in enumerate(range(start, stop)):
             paid = 0.0
-            for step in range(STEPS):
-                paid += till[_BUYERS + step, slot] * till[_PRICE + step, slot]
+            for step in range(steps):
+                buyers = till[_row(_BUYERS, step), slot]
+                paid += buyers * till[_row(_PRICE, step), slot]
                 if rules.show_sales:
-                    outcomes[0, lane, rules.poisson + step] = till[_BUYERS + step, slot] / classes
+                    outcomes[0, lane, rules.poisson + step] = buyers / classes
             profit[0, lane] = paid
             if rules.poisson:
                 per_arrival = paid / max(till[_ALL_ARRIVED, slot], 1.0)

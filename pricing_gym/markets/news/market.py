@@ -25,12 +25,13 @@ _NO_PLAN = -1
 
 
 class NewsDelivery(Market[NewsSettings]):
-    """News that loses its value, sold at three prices by delivery time.
+    """News that loses its value, sold at falling prices by delivery time.
 
     - **Action:** `encode` takes `(x1, x2, x3, step_length)`, each from 0 up to its cap of
       (150, 150, 150, 30). If a group's `u` passes 100, the cap on `x1` is 1.5 times the highest.
       An action `a` sets a variable to its cap times `(a + 1) / 2` to the power 2, 3, 3 and 1, so
-      zero posts 37.50, 21.43 and 12.24 with steps of 15 periods.
+      zero posts 37.50, 21.43 and 12.24 with steps of 15 periods. With other `steps` there
+      is one `x` for each, and the later ones are all like `x2`.
     - **Observation:** past actions and profits, and `time_left`. Poisson arrivals add
       `profit_per_arrival`, scaled to equal `profit` when one customer a class arrives.
       `observe="sales"` adds the buyers on each step, over the number of classes.
@@ -38,7 +39,8 @@ class NewsDelivery(Market[NewsSettings]):
     - **Ending:** `terminated` after `horizon` periods.
     - **`hidden()`:** `u` and `c`, with an entry for each class, group by group.
     - **Ceiling:** the exact best schedule of each period. With Poisson arrivals it is that
-      schedule's expected profit, which a lucky episode can pass.
+      schedule's expected profit, which a lucky episode can pass. With more than five `steps` it
+      is a loose bound, the sum of the classes' values, and `oracle` uses only five prices.
     """
 
     settings_class = NewsSettings
@@ -47,6 +49,7 @@ class NewsDelivery(Market[NewsSettings]):
 
     def __init__(self, settings: NewsSettings, lanes: int) -> None:
         groups, poisson = settings.groups, settings.arrivals == "poisson"
+        steps = settings.steps
         sizes = [group.classes for group in groups]
         self.group_of = np.repeat(np.arange(len(groups)), sizes)
         self.groups = np.array([(*group.u, group.c) for group in groups])
@@ -61,12 +64,14 @@ class NewsDelivery(Market[NewsSettings]):
         if poisson:
             outcomes += [Entry("profit_per_arrival", 0.0, most_paid.max() * highest.size)]
         if settings.observe == "sales":
-            outcomes += [Entry(f"buyers_{step}", 0.0, most_arrivals) for step in (1, 2, 3)]
+            outcomes += [
+                Entry(f"buyers_{step}", 0.0, most_arrivals) for step in range(1, steps + 1)
+            ]
         super().__init__(
             settings,
             lanes,
             horizon=settings.horizon,
-            parameter_names=schedule.VARIABLES,
+            parameter_names=schedule.variable_names(steps),
             reward_scale=reward_scale,
             reward_range=(0.0, most_arrivals * most_paid.sum()),
             outcomes=outcomes,
@@ -74,11 +79,11 @@ class NewsDelivery(Market[NewsSettings]):
         evenly_spaced = np.concatenate([_evenly(*group.u, group.classes) for group in groups])
         self.u = np.repeat(evenly_spaced[:, None], lanes, axis=1)
         self.c = np.repeat(self.groups[:, 2:], lanes, axis=1)
-        till = np.zeros((customers.TILL_ROWS, customers.BLOCK))
         self._rules = pack(
             customers.Rules(
                 group_of=self.group_of,
-                till=till,
+                till=customers.empty_till(steps),
+                steps=(0.0,) * steps,
                 price_cap=self.price_cap,
                 reward_scale=reward_scale,
                 decay=self.decay,
@@ -86,6 +91,7 @@ class NewsDelivery(Market[NewsSettings]):
                 show_sales=settings.observe == "sales",
             )
         )
+        self.ceiling_is_bound = steps > optimum.MOST_EXACT_STEPS
         self._plans: Floats | None = None
         self._plan_start = np.full(lanes, _NO_PLAN)
 
@@ -115,6 +121,11 @@ class NewsDelivery(Market[NewsSettings]):
     def hidden(self) -> dict[str, Any]:
         return {"u": self.u.T, "c": self.c[self.group_of].T}
 
+    def sold(self) -> dict[str, Any]:
+        steps = self.settings.steps
+        buyers = np.rint(self.outcomes[0, :, -steps:].astype(float) * self.group_of.size)
+        return {f"buyers_{step + 1}": buyers[:, step] for step in range(steps)}
+
     def values(self, lane: int, first: int, count: int) -> Floats:
         """`(count, classes)` what delivery is worth in one lane at each time from `first` on."""
         return customers.valuations(*self._customers(lane), first, count, self.decay)
@@ -137,7 +148,10 @@ class NewsDelivery(Market[NewsSettings]):
     def fixed_action_guesses(self) -> Floats:
         """Zero, and for each group a flat price and a falling schedule below its lowest value."""
         lowest = np.unique(self.groups[:, 0])[:8]
-        guesses = [(0.8 * u, x, x, schedule.LENGTH_CAP) for u in lowest for x in (0.0, 10.0)]
+        later = self.settings.steps - 1
+        guesses = [
+            (0.8 * u, *[x] * later, schedule.LENGTH_CAP) for u in lowest for x in (0.0, 10.0)
+        ]
         return np.vstack([super().fixed_action_guesses(), self.encode(np.array(guesses))])
 
     def draw(self, figure: "Figure", trace: "Trace") -> None:
@@ -150,12 +164,14 @@ class NewsDelivery(Market[NewsSettings]):
 
     def _plan(self, lane: int, start: int) -> Floats:
         periods = min(_PLAN_PERIODS, self.horizon - start)
-        return optimum.plan(*self._customers(lane), self.decay, self.price_cap, start, periods)
+        return optimum.plan(
+            *self._customers(lane), self.decay, self.price_cap, start, periods, self.settings.steps
+        )
 
     def _optima(self) -> Floats:
-        """`(lanes, 5)` each lane's best variables for its next period, and their profit."""
+        """Each lane's best variables for its next period, and their profit."""
         if self._plans is None:
-            self._plans = np.zeros((self.lanes, _PLAN_PERIODS, optimum.PROFIT + 1))
+            self._plans = np.zeros((self.lanes, _PLAN_PERIODS, self.settings.steps + 2))
         period = np.minimum(self.period, self.horizon - 1)
         start = period - period % _PLAN_PERIODS
         for lane in np.flatnonzero(start != self._plan_start).tolist():

@@ -4,48 +4,56 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.plotting import COLOURS, GREY, draw_profit
 from pricing_gym.core.trace import Trace
-from pricing_gym.markets.news.optimum import LONGEST_DELAY, flat_optimum
-from pricing_gym.markets.news.schedule import STEPS, prices_of
+from pricing_gym.markets.news.optimum import flat_optimum
+from pricing_gym.markets.news.schedule import longest_delay, prices_of
 
 if TYPE_CHECKING:
     from pricing_gym.markets.news.market import NewsDelivery
 
-STEP_COLOURS = ("#08306B", "#4292C6", "#B3D3EA")
+_STEP_COLOURS = LinearSegmentedColormap.from_list("steps", ["#08306B", "#4292C6", "#B3D3EA"])
 _GROUP_COLOURS = COLOURS[1:5]
-_DELAYS_SHOWN = LONGEST_DELAY + 10
+
+
+def step_colours(steps: int) -> Floats:
+    return _STEP_COLOURS(np.linspace(0, 1, steps))
+
+
+def _delays_shown(steps: int) -> int:
+    return longest_delay(max(steps, 2)) + 10
 
 
 def draw(market: "NewsDelivery", figure: Figure, trace: Trace) -> None:
     offer, sales, profit = figure.subplots(1, 3)
-    played = len(trace.profit)
+    played, steps = len(trace.profit), market.settings.steps
     now = max(played - 1, 0)
 
-    values = market.values(0, now, _DELAYS_SHOWN + 1)
+    values = market.values(0, now, _delays_shown(steps) + 1)
     draw_values(offer, market, values)
     if played:
         draw_schedule(offer, trace.parameters[-1, 0], color="black", linewidth=2.4, label="price")
     offer.set(title="Schedule and customers' values", xlabel="delay", ylabel="price or value")
     highest = max(values.max(), *trace.parameters[-1:, 0, 0], 0.0) or 1.0
-    offer.set(xlim=(0, _DELAYS_SHOWN), ylim=(0, 1.25 * highest))
+    offer.set(xlim=(0, _delays_shown(steps)), ylim=(0, 1.25 * highest))
     offer.legend(loc="upper right", ncols=2)
 
     classes = market.group_of.size
-    buyers = trace.outcomes[:, 0, -STEPS:] * classes
+    buyers = trace.outcomes[:, 0, -steps:] * classes
     sales.stackplot(
         np.arange(played + 1),
-        np.vstack([buyers, np.zeros(STEPS)]).T,
+        np.vstack([buyers, np.zeros(steps)]).T,
         step="post",
-        colors=STEP_COLOURS,
-        labels=[f"step {step + 1}" for step in range(STEPS)],
+        colors=step_colours(steps),
+        labels=[f"step {step + 1}" for step in range(steps)],
     )
     most = max(classes, buyers.sum(axis=1).max(initial=0))
     sales.set(title="Buyers", xlabel="period", xlim=(0, market.horizon), ylim=(0, 1.15 * most))
-    sales.legend(loc="upper center", ncols=STEPS, columnspacing=1, handlelength=1)
+    sales.legend(loc="upper center", ncols=3, columnspacing=1, handlelength=1)
 
     flat = flat_optimum(market.values(0, 0, played))
     profit.plot(np.arange(1, played + 1), flat, color=GREY, linestyle=":", label="best flat price")
@@ -65,6 +73,6 @@ def draw_values(
 
 
 def draw_schedule(axes: Axes, variables: Floats, **style: Any) -> None:
-    *x, step_length = variables
-    edges = [0, step_length, 2 * step_length, _DELAYS_SHOWN]
-    axes.stairs(prices_of(*x), edges, baseline=None, zorder=3, **style)
+    steps = len(variables) - 1
+    edges = [*(variables[-1] * np.arange(steps)), _delays_shown(steps)]
+    axes.stairs(prices_of(variables), edges, baseline=None, zorder=3, **style)

@@ -1,14 +1,18 @@
-"""The three-step price schedule: from an action to its variables, prices and delays."""
+"""The stepped price schedule: from an action to its variables, prices and delays.
 
+A kernel takes the number of steps as a `PerStep` tuple of that length. The length of a tuple is
+known to the compiler, which then unrolls loops over steps and vectorises those around them.
+"""
+
+import functools
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.compiled import inline, kernel
 
-VARIABLES = ("x1", "x2", "x3", "step_length")
-STEPS = 3
 DELTA = 0.04
 #: The caps are ours; the paper's variables are unbounded.
 X_CAP = 150.0
@@ -16,36 +20,73 @@ LENGTH_CAP = 30.0
 #: Surpluses, or step lengths, this close count as equal.
 TIE = 1e-9
 
+PerStep = tuple[float, ...]
+
+
+def variable_names(steps: int) -> list[str]:
+    return [*(f"x{step + 1}" for step in range(steps)), "step_length"]
+
+
+# Powers give low prices and small discounts, where the optima lie, most of the box.
+@inline
+def first_price_of(action: float, price_cap: float) -> float:
+    return price_cap * (0.5 + 0.5 * action) ** 2
+
 
 @inline
-def variables_of(action: Floats, price_cap: float) -> tuple[float, float, float, float]:
-    """Powers give low prices and small discounts, where the optima lie, most of the box."""
-    x1 = price_cap * (0.5 + 0.5 * action[0]) ** 2
-    x2 = X_CAP * (0.5 + 0.5 * action[1]) ** 3
-    x3 = X_CAP * (0.5 + 0.5 * action[2]) ** 3
-    return x1, x2, x3, LENGTH_CAP * (0.5 + 0.5 * action[3])
+def discount_of(action: float) -> float:
+    return X_CAP * (0.5 + 0.5 * action) ** 3
 
 
 @inline
-def prices_of(x1: float, x2: float, x3: float) -> tuple[float, float, float]:
+def step_length_of(action: float) -> float:
+    return LENGTH_CAP * (0.5 + 0.5 * action)
+
+
+@inline
+def next_price(price: float, x: float) -> float:
     """Eq. 2.1."""
-    p2 = x1 / (1.0 + DELTA * x2)
-    return x1, p2, p2 / (1.0 + DELTA * x3)
+    return price / (1.0 + DELTA * x)
 
 
 @inline
-def delays_of(step_length: float) -> tuple[float, float, float]:
-    """The first whole delay on each step. Values only fall, so nobody waits any longer."""
-    second, third = np.ceil(step_length - TIE), np.ceil(2.0 * step_length - TIE)
-    return 0.0, max(second, 1.0), max(third, 1.0)
+def delay_of(step: int, step_length: float) -> float:
+    """The first whole delay on a step, counted from 0. Values only fall, so nobody waits longer."""
+    return max(np.ceil(step * step_length - TIE), 1.0) if step else 0.0
+
+
+def prices_of(variables: Floats) -> Floats:
+    """Each step's price, for one schedule's variables or for rows of them."""
+    divisors = 1.0 + DELTA * variables[..., :-1]
+    divisors[..., 0] = 1.0
+    return variables[..., :1] / np.cumprod(divisors, axis=-1)
+
+
+@functools.cache
+def distinct_lengths(steps: int) -> tuple[Floats, np.ndarray]:
+    """A step length for each pattern of delays, ascending, and the `(lengths, steps)` patterns.
+
+    A pattern changes only where some step starts at a whole delay.
+    """
+    cap = int(LENGTH_CAP)
+    ends = {Fraction(delay, step) for step in range(1, steps) for delay in range(1, step * cap + 1)}
+    lengths = sorted(ends | {Fraction(cap)})
+    delays = [[math.ceil(step * length) for step in range(steps)] for length in lengths]
+    return np.array(lengths, float), np.array(delays)
+
+
+def longest_delay(steps: int) -> int:
+    return (steps - 1) * int(LENGTH_CAP)
 
 
 @kernel
 def decode(actions: Floats, price_cap: float) -> Floats:
     variables = np.empty_like(actions)
     for row in range(len(actions)):
-        for column, value in enumerate(variables_of(actions[row], price_cap)):
-            variables[row, column] = value
+        variables[row, 0] = first_price_of(actions[row, 0], price_cap)
+        for step in range(1, actions.shape[1] - 1):
+            variables[row, step] = discount_of(actions[row, step])
+        variables[row, -1] = step_length_of(actions[row, -1])
     return variables
 
 
@@ -54,7 +95,7 @@ def encode(variables: Floats, price_cap: float) -> Floats:
     actions = np.empty_like(variables)
     for row in range(len(variables)):
         actions[row, 0] = 2.0 * math.sqrt(max(variables[row, 0], 0.0) / price_cap) - 1.0
-        actions[row, 1] = 2.0 * np.cbrt(variables[row, 1] / X_CAP) - 1.0
-        actions[row, 2] = 2.0 * np.cbrt(variables[row, 2] / X_CAP) - 1.0
-        actions[row, 3] = 2.0 * variables[row, 3] / LENGTH_CAP - 1.0
+        for step in range(1, variables.shape[1] - 1):
+            actions[row, step] = 2.0 * np.cbrt(variables[row, step] / X_CAP) - 1.0
+        actions[row, -1] = 2.0 * variables[row, -1] / LENGTH_CAP - 1.0
     return actions

@@ -35,6 +35,7 @@ INDIFFERENT = Group(classes=10, u=(12, 20), c=0.02)
 
 class NewsSettings(Settings):
     horizon: int = Field(100, ge=1, le=1_000_000, description="Trading periods in an episode.")
+    steps: int = Field(3, ge=1, le=12, description="Price steps in the schedule.")
     randomize: bool = Field(
         True, description="Draw new customers for each episode; `False` spaces them evenly."
     )

@@ -1,8 +1,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 
 import pricing_gym
+from pricing_baselines.news import followers
 from pricing_baselines.news.reproduce import FOLLOWERS
 from tests.variations import IDS
 
@@ -73,3 +75,19 @@ def test_on_bundles_they_search_from_the_best_fixed_prices(env_id):
 def test_wrong_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         pricing_gym.make_policy("i-adf", gym.make(ID), **options)
+
+
+def test_a_random_step_is_a_uniform_share_of_the_fixed_one():
+    def moves(seed):
+        env = gym.make(ID, horizon=400, groups=[{"classes": 1, "u": (9999, 9999), "c": 0}])
+        options = {"start": (500, 15, 15, 20), "sigma": 2, "random_step": True, "seed": seed}
+        return np.diff(schedules("fixed-step-df", env, 400, **options)[2:, 0])
+
+    assert stats.kstest(moves(0), "uniform", (0, 2)).pvalue > 0.01
+    np.testing.assert_array_equal(moves(0), moves(0))
+    assert (moves(0) != moves(1)).all()
+
+
+def test_the_simple_follower_keeps_its_released_name():
+    assert followers.StandardFollower is followers.SimpleFollower
+    assert type(pricing_gym.make_policy("s-adf", gym.make(ID))) is followers.SimpleFollower

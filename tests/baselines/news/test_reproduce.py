@@ -23,9 +23,12 @@ def test_the_followers_shares(name, expected):
 def test_the_report(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "CASES", reproduce.CASES[:1])
     monkeypatch.setattr(reproduce, "_START_GRID", [(20, 100), (10,), (15,), (20,)])
+    monkeypatch.setattr(reproduce, "_STEPS", (2, 3))
     reproduce.reproduce(Report(tmp_path), full=False)
     pictures = {path.stem for path in tmp_path.glob("*.png")}
     assert pictures == {"figure-2", "figure-3", "figure-3-default", "divergence"}
     assert pd.read_csv(tmp_path / "followers.csv")["best-fixed"][0] == pytest.approx(0.82, abs=0.01)
+    optima = pd.read_csv(tmp_path / "steps.csv")["optimum"]
+    assert optima[0] < optima[1] == pytest.approx(30_039, abs=1)
     claims = pd.read_csv(tmp_path / "figure-3-claims.csv", index_col="claim")
     assert claims.loc["All three"].tolist() == [1, "holds"]
