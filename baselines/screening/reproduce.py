@@ -8,7 +8,7 @@ import pandas as pd
 
 import pricing_gym
 from pricing_baselines.report import Report
-from pricing_baselines.screening import figures
+from pricing_baselines.screening import figures, more_types
 from pricing_baselines.screening.example import Run, example_buyers, run_on_example
 from pricing_baselines.screening.tariff_adjustment import PRESETS
 from pricing_gym.markets.screening.buyers import Buyers
@@ -47,6 +47,8 @@ def reproduce(report: Report, *, full: bool) -> None:
     episodes = 20_000 if full else 2_000
     title = f"Share of the optimum over 100 periods, on {episodes:,} random markets"
     report.table("shares", title, _shares(episodes), digits=4)
+    title = f"Section 6: tariff-adjustment's share of the optimum, on {episodes // 4:,} markets"
+    report.table("more-types", title, more_types.table(episodes // 4))
 
 
 def _optima(buyers: Buyers) -> pd.DataFrame:
@@ -88,7 +90,7 @@ def _bounds(buyers: Buyers, run: Run) -> pd.DataFrame:
             "lower": [x[0], t[0] - h_delta, x[1], least_t_high],
             "found": _last_bundles(run),
             "upper": [*upper, t[0] + value_at_upper[1] - high_at_low],
-            "upper as printed": [*upper, t[0] + high_at_low_upper - high_at_low],
+            "upper in our copy": [*upper, t[0] + high_at_low_upper - high_at_low],
         }
     )
 

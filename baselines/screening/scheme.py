@@ -1,7 +1,7 @@
 """What the two schemes share: what the seller sees, and how an offer is posted."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,39 +12,44 @@ from pricing_gym.core.policy import Policy
 from pricing_gym.markets.screening.market import Screening
 from pricing_gym.markets.screening.offers import encode_offers
 
-#: The entries of the observation that a scheme reads, in the order of the columns of `seen`.
-SEEN = ("bought_1[-1]", "bought_2[-1]", "weight_1", "weight_2", "cost")
+
+def seen_names(types: int) -> tuple[str, ...]:
+    """The entries of the observation that a scheme reads, in the order of the columns of `seen`."""
+    numbers = range(1, types + 1)
+    return (*(f"bought_{n}[-1]" for n in numbers), *(f"weight_{n}" for n in numbers), "cost")
+
+
+SEEN = seen_names(2)
 
 
 class Scheme(Policy):
-    """A seller of two types who makes one offer a period, price tests included.
-
-    Its memory is one record for each lane.
-    """
+    """A seller who makes one offer a period, price tests included."""
 
     paper = "screening"
+    two_types_only: ClassVar[bool] = True
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        self._columns = np.array([self.column(name) for name in SEEN])
+        names = seen_names(self.market.settings.types)
+        self._columns = np.array([self.column(name) for name in names])
 
     @classmethod
     def misfit(cls, market: Market[Any]) -> str | None:
         if not isinstance(market, Screening):
             return "it plays only Screening-v0"
-        if market.settings.types != 2:
+        if cls.two_types_only and market.settings.types != 2:
             return f"it screens exactly two buyer types, and types={market.settings.types}"
         if market.settings.observe != "sales":
             return "it must see what each type bought, so set observe='sales'"
         return None
 
-    def act(self, observations: Floats32, memory: np.ndarray) -> Floats:
-        offers = np.empty((len(memory), len(self.market.parameter_names)))
+    def act(self, observations: Floats32, memory: Any) -> Floats:
+        offers = np.empty((len(observations), len(self.market.parameter_names)))
         self.advance(observations.take(self._columns, axis=1).astype(np.float64), memory, offers)
         return encode_offers(offers)
 
     @abstractmethod
-    def advance(self, seen: Floats, sellers: np.ndarray, offers: Floats) -> None:
+    def advance(self, seen: Floats, sellers: Any, offers: Floats) -> None:
         """Learn from the last purchases, and write each lane's next offer in money."""
 
 

@@ -1,19 +1,24 @@
-"""`tariff-adjustment`: the modified method of Section 4."""
+"""`tariff-adjustment`: the modified method of Section 4.
+
+The paper has two types, L and H. With more, L stands for the lowest type that has no bundle of its
+own yet, and H for a higher one. Once L's bundle is fixed, H takes L's part, until the top type is
+reached. That extension is ours, and with two types it is the paper's method step for step.
+"""
 
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pricing_baselines.screening.scheme import Scheme, post, took_larger
+from pricing_baselines.screening.scheme import Scheme, took_larger
 from pricing_gym.core.arrays import Floats, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.settings import Options
 from pricing_gym.markets.screening.offers import ABSENT, HIGHEST_FIRST_PRICE
 
-#: Section 5. Set A is said to start on L's zero-level curve, which the printed δ = 0.7 misses
-#: by 0.2.
+#: Section 5. Set A is said to start on L's zero-level curve. Our copy gives one δ for both sets,
+#: 0.7, which misses that curve by 0.2.
 PRESETS = {
     "A": {"alpha": 4.0, "delta": 0.8997, "h_alpha": 0.15, "h_delta": 0.0},
     "B": {"alpha": 6.0, "delta": 0.7, "h_alpha": 0.4, "h_delta": 0.06},
@@ -51,75 +56,103 @@ class Phase(IntEnum):
     SETTLED = 6
 
 
-#: Each tariff is kept as its slope and the bundle where it starts, which is Eq. 18 without δ.
+#: `low` and `high` are the types that play L and H, and the tariff starts at `bundle`.
 _SELLER = np.dtype(
-    [("phase", np.int64)]
-    + [(name, np.float64) for name in ("alpha", "beta", "x_low", "t_low", "x_high", "t_high")]
+    [(name, np.int64) for name in ("phase", "low", "high", "bundle")]
+    + [(name, np.float64) for name in ("alpha", "beta")]
 )
 
 
+class Sellers(NamedTuple):
+    """A tariff is kept as its slope and the bundle where it starts, which is Eq. 18 without δ."""
+
+    states: np.ndarray
+    quantities: Floats  #: (lanes, types) the bundles so far, smallest first
+    prices: Floats
+
+
 class TariffAdjustment(Scheme):
-    """Walks L, and then H, up their indifference curves with ever flatter linear tariffs."""
+    """Walks each type in turn up its indifference curve, with ever flatter linear tariffs."""
 
     options_class = TariffAdjustmentOptions
+    two_types_only = False
 
-    def start(self, keys: Keys) -> np.ndarray:
-        sellers = np.zeros(keys.size, _SELLER)
-        sellers["alpha"], sellers["t_low"] = self.options.alpha, self.options.delta
-        return sellers
+    def start(self, keys: Keys) -> Sellers:
+        states = np.zeros(keys.size, _SELLER)
+        quantities, prices = (np.zeros((keys.size, self.market.settings.types)) for _ in range(2))
+        states["alpha"], prices[:, 0] = self.options.alpha, self.options.delta
+        return Sellers(states, quantities, prices)
 
-    def advance(self, seen: Floats, sellers: np.ndarray, offers: Floats) -> None:
-        _advance(seen, sellers, offers, self.options.h_alpha, self.options.h_delta)
+    def advance(self, seen: Floats, sellers: Sellers, offers: Floats) -> None:
+        _advance(seen, *sellers, offers, self.options.h_alpha, self.options.h_delta)
 
 
 @lean_kernel
 def _advance(
-    seen: Floats, sellers: np.ndarray, offers: Floats, h_alpha: float, h_delta: float
+    seen: Floats,
+    states: np.ndarray,
+    quantities: Floats,
+    prices: Floats,
+    offers: Floats,
+    h_alpha: float,
+    h_delta: float,
 ) -> None:
-    for lane in range(sellers.size):
-        _learn(sellers[lane], seen[lane], h_alpha, h_delta)
-        _offer(sellers[lane], offers[lane], h_delta)
+    for lane in range(states.size):
+        _learn(states[lane], quantities[lane], prices[lane], seen[lane], h_alpha, h_delta)
+        _offer(states[lane], quantities[lane], prices[lane], offers[lane], h_delta)
 
 
 @inline
-def _learn(seller: Any, seen: Floats, h_alpha: float, h_delta: float) -> None:
-    bought_low, bought_high, p_low, p_high, cost = seen
+def _learn(seller: Any, x: Floats, t: Floats, seen: Floats, h_alpha: float, h_delta: float) -> None:
+    types, last = x.size, seller.bundle
+    bought, weights, cost = seen[:types], seen[types : 2 * types], seen[2 * types]
+    bought_low = bought[seller.low]
+    stayed = took_larger(bought_low, x[last - 1] if last else 0.0, x[last])
+
     if seller.phase == Phase.OPENING:
         seller.alpha = max(seller.alpha, cost)
         seller.phase = Phase.ALPHA_STEP
 
     elif seller.phase == Phase.ALPHA_STEP:
-        if bought_low == 0.0:
-            seller.t_low = max(seller.t_low - _FEE_CUT, 0.0)
+        if stayed:
+            t[last] += seller.alpha * (bought_low - x[last])  # Eq. 15
+            x[last] = bought_low
+            _test_against(seller, seller.low + 1, weights, cost)
         else:
-            seller.t_low += seller.alpha * (bought_low - seller.x_low)  # Eq. 15
-            seller.x_low = bought_low
-            seller.beta = seller.alpha + p_low / p_high * (seller.alpha - cost)  # Eq. 14
-            seller.phase = Phase.BETA_STEP
+            t[last] = max(t[last] - _FEE_CUT, 0.0)
 
     elif seller.phase == Phase.BETA_STEP:
-        # H staying put means f_L' >= 0, so L is due more. The paper prints the opposite sign.
-        if bought_high <= bought_low:
+        # A type that stays put at this slope would stay put at its own, which is steeper.
+        mover = seller.high
+        while mover < types and bought[mover] <= bought_low:
+            mover += 1
+        if mover == seller.high:
+            # The next tariff starts at H's bundle. The paper's δ starts it higher, and H leaves.
+            x[last + 1] = bought[mover]
+            t[last + 1] = t[last] + seller.beta * (bought[mover] - x[last])  # Eq. 16
+            seller.alpha = max(seller.beta - h_alpha, cost)
+            seller.phase = Phase.LOW_PRICE_TEST
+            if h_delta == 0.0:
+                _turn_to_high(seller, types)
+        elif mover < types:
+            _test_against(seller, mover, weights, cost)
+        elif seller.alpha > cost:  # H staying put means f_L' >= 0, so L is due more.
             seller.alpha = max(seller.alpha - h_alpha, cost)  # Eq. 17
             seller.phase = Phase.ALPHA_STEP
-        else:
-            # The next tariff starts at H's bundle. The printed δ starts it higher, and H leaves.
-            seller.x_high = bought_high
-            seller.t_high = seller.t_low + seller.beta * (bought_high - seller.x_low)  # Eq. 16
-            seller.alpha = max(seller.beta - h_alpha, cost)
-            seller.phase = Phase.LOW_PRICE_TEST if h_delta > 0.0 else Phase.FINAL_STEP
+        else:  # L has reached the largest quantity, and shares it with all higher types.
+            seller.phase = Phase.HIGH_PRICE_TEST if h_delta > 0.0 else Phase.SETTLED
 
     elif seller.phase == Phase.LOW_PRICE_TEST:
-        if bought_low > 0.0:
-            seller.t_low += h_delta
-            seller.t_high += h_delta
+        if stayed:
+            t[last] += h_delta
+            t[last + 1] += h_delta
         else:
-            seller.phase = Phase.FINAL_STEP
+            _turn_to_high(seller, types)
 
     elif seller.phase == Phase.FINAL_STEP:
-        if bought_high > seller.x_high:
-            seller.t_high += seller.alpha * (bought_high - seller.x_high)  # Eq. 19
-            seller.x_high = bought_high
+        if bought_low > x[last]:
+            t[last] += seller.alpha * (bought_low - x[last])  # Eq. 19
+            x[last] = bought_low
         # The paper stops before the slope reaches c, and so short of x_H*. The last one here is c.
         if seller.alpha > cost:
             seller.alpha = max(seller.alpha - h_alpha, cost)  # Eq. 17
@@ -127,24 +160,43 @@ def _learn(seller: Any, seen: Floats, h_alpha: float, h_delta: float) -> None:
             seller.phase = Phase.HIGH_PRICE_TEST if h_delta > 0.0 else Phase.SETTLED
 
     elif seller.phase == Phase.HIGH_PRICE_TEST:
-        if took_larger(bought_high, seller.x_low, seller.x_high):
-            seller.t_high += h_delta
+        if stayed:
+            t[last] += h_delta
         else:
             seller.phase = Phase.SETTLED
 
 
 @inline
-def _offer(seller: Any, offer: Floats, h_delta: float) -> None:
-    x_low, t_low, x_high, t_high = seller.x_low, seller.t_low, seller.x_high, seller.t_high
-    if seller.phase == Phase.ALPHA_STEP:
-        post(offer, x_low, t_low, x_low, ABSENT, seller.alpha)
+def _test_against(seller: Any, high: int, weights: Floats, cost: float) -> None:
+    """Eq. 14: the slope at which selling more to H and above earns as much as to L and above.
+
+    Types between the two count with L, so they share its bundle if H is the first to part.
+    """
+    p_low = p_high = 0.0
+    for buyer in range(seller.low, high):
+        p_low += weights[buyer]
+    for buyer in range(high, weights.size):
+        p_high += weights[buyer]
+    seller.high, seller.beta = high, seller.alpha + p_low / p_high * (seller.alpha - cost)
+    seller.phase = Phase.BETA_STEP
+
+
+@inline
+def _turn_to_high(seller: Any, types: int) -> None:
+    seller.low, seller.bundle = seller.high, seller.bundle + 1
+    seller.phase = Phase.FINAL_STEP if seller.low == types - 1 else Phase.ALPHA_STEP
+
+
+@inline
+def _offer(seller: Any, x: Floats, t: Floats, offer: Floats, h_delta: float) -> None:
+    last = seller.bundle
+    for bundle in range(x.size):
+        offer[2 * bundle] = x[min(bundle, last)]
+        offer[2 * bundle + 1] = t[bundle] if bundle <= last else ABSENT
+    offer[-1] = ABSENT
+    if seller.phase == Phase.ALPHA_STEP or seller.phase == Phase.FINAL_STEP:
+        offer[-1] = seller.alpha
     elif seller.phase == Phase.BETA_STEP:
-        post(offer, x_low, t_low, x_low, ABSENT, seller.beta)
-    elif seller.phase == Phase.LOW_PRICE_TEST:
-        post(offer, x_low, t_low + h_delta, x_low, ABSENT, ABSENT)
-    elif seller.phase == Phase.FINAL_STEP:
-        post(offer, x_low, t_low, x_high, t_high, seller.alpha)
-    elif seller.phase == Phase.HIGH_PRICE_TEST:
-        post(offer, x_low, t_low, x_high, t_high + h_delta, ABSENT)
-    else:
-        post(offer, x_low, t_low, x_high, t_high, ABSENT)
+        offer[-1] = seller.beta
+    elif seller.phase != Phase.SETTLED:
+        offer[2 * last + 1] += h_delta

@@ -40,18 +40,19 @@ around it, and `randomize=False` takes the middle of every range.
 | weights | 0.7 and 0.3 | 0.6 to 0.8 for the low type | in proportion to draws from 0.2 to 1.8 |
 | gaps between the `a` | | | in proportion to draws from 0.2 to 1.8 |
 
-With two types, both are always served. More types share one exponent. Powers with unequal
-exponents cross near zero, which breaks the paper's single-crossing assumption just where a nearly
-excluded type buys; the sum above would then be only a bound.
+With two types, both are always served. More types share one exponent. The paper assumes that a
+higher type values every further unit more (single crossing). With unequal exponents that fails at
+tiny quantities, which a low type among many may well buy, and the optimum above would not be exact.
 
 ## Baselines
 
 Both of the paper's schemes make one offer a period, price tests included, and then repeat their
-last menu. They need `types=2` and `observe="sales"`. L is the low type and H the high one.
-[The reproduction](../reproductions/screening.md) has their results and the corrections they need.
+last menu. They need `observe="sales"`. L is the low type and H the high one.
+[The reproduction](../reproductions/screening.md) has their results and the formulas we mended.
 
-`discrete-step` is Section 3. It raises the quantity in equal steps, finds each price by
-bisection, and parts the types once H alone will pay more for a step than both together (Eq. 12).
+`discrete-step` is Section 3, for two types only. It raises the quantity in equal steps and finds
+each price by bisection. Both types get the same bundle until selling the next step to H alone
+would earn more than selling it to both (Eq. 12). From there only H's bundle grows.
 
 | Option | Default | Meaning |
 |---|---|---|
@@ -68,6 +69,12 @@ shows its marginal utility, and tests prices only at the two final quantities.
 | `delta` | 0.9 | 0.8997 | 0.7 | its fixed price |
 | `h_alpha` | 0.3 | 0.15 | 0.4 | the fall in the unit price at each iteration |
 | `h_delta` | 0.03 | 0 | 0.06 | the rise in each price test; 0 for no tests |
+
+With more than two types, `tariff-adjustment` repeats the paper's method from the lowest type up.
+That extension is ours. It enlarges the lowest type's bundle until selling more only to some higher
+type and those above would earn more (Eq. 14, with their weights summed). It then tests that
+bundle's price, leaves it on sale, and goes on with that higher type. Types that were passed over
+share the bundle. It never excludes a type.
 
 `best-fixed` is searched among offers of two bundles and a tariff, whatever `types` is. With
 `randomize=False` it is the optimum itself.

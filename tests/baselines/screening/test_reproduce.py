@@ -2,11 +2,13 @@ import pandas as pd
 import pytest
 
 from pricing_baselines.report import Report
+from pricing_baselines.screening import more_types
 from pricing_baselines.screening.reproduce import reproduce
 from pricing_gym.core import plotting
 
 
-def test_the_reproduction_writes_its_figures_and_agrees_with_the_paper(tmp_path):
+def test_the_reproduction_writes_its_figures_and_agrees_with_the_paper(tmp_path, monkeypatch):
+    monkeypatch.setattr(more_types, "TYPES", (3,))
     with plotting.style():
         reproduce(Report(tmp_path), full=False)
     assert {path.stem for path in tmp_path.glob("*.png")} == {"figure-1", "figure-5", "figure-6"}
@@ -18,4 +20,7 @@ def test_the_reproduction_writes_its_figures_and_agrees_with_the_paper(tmp_path)
 
     bounds = pd.read_csv(tmp_path / "bounds.csv", index_col="of")
     assert bounds["found"].between(bounds["lower"] - 1e-6, bounds["upper"]).all()
-    assert bounds.index[bounds["found"] > bounds["upper as printed"]].tolist() == ["t_H"]
+    assert bounds.index[bounds["found"] > bounds["upper in our copy"]].tolist() == ["t_H"]
+
+    (three,) = pd.read_csv(tmp_path / "more-types.csv").to_dict("records")
+    assert three["settled, elsewhere"] < 0.97 < 0.99 < three["worst there"]

@@ -11,9 +11,9 @@ from tests.pricing_gym.screening.reference import markets, sales
 SCHEMES = ["discrete-step", "tariff-adjustment"]
 
 
-def play(name, horizon, count=200, **options):
+def play(name, horizon, count=200, types=2, **options):
     """The markets, and each period's offers in money, purchases and profits."""
-    env = markets(count, horizon=horizon)
+    env = markets(count, horizon=horizon, types=types)
     policy, (observations, _) = pricing_gym.make_policy(name, env, **options), env.reset(seed=0)
     state, periods = None, []
     for _ in range(horizon):
@@ -70,7 +70,7 @@ def test_proposition_1_holds_once_corrected(h_alpha, h_delta):
     rent = value(buyers, 1, best_x[:, 0]) - best_t[:, 0]
     assert (upper_low + rise - 2 * h_delta < t[:, 1]).all()
     assert (t[:, 1] < value(buyers, 1, upper_x[:, 1]) - rent).all()
-    assert (t[:, 1] > value(buyers, 1, upper_x[:, 0]) - rent).all(), "the printed bound fails"
+    assert (t[:, 1] > value(buyers, 1, upper_x[:, 0]) - rent).all(), "the bound in our copy fails"
 
 
 def test_the_printed_final_step_drives_the_high_type_to_the_low_bundle():
@@ -128,10 +128,31 @@ def test_extreme_options_still_settle_on_an_offer_that_earns(name, options):
     assert profits[-1].mean() > 0
 
 
-@pytest.mark.parametrize("name", SCHEMES)
+def test_with_more_types_tariffs_find_the_best_quantities_bunched_ones_included():
+    options = {"alpha": 8, "delta": 0.7, "h_alpha": 0.01, "h_delta": 0.003}
+    buyers, offers, bought, _ = play("tariff-adjustment", 5000, 60, types=5, **options)
+    np.testing.assert_array_equal(offers[-2], offers[-1])
+    best = second_best(buyers).quantities
+    served = best[:, 0] > 0.04  # The first tariff may already sell this much.
+    assert (np.diff(best[served]) == 0).any(axis=1).sum() > 5
+    np.testing.assert_allclose(bought[-1][served], best[served], rtol=0.05)
+
+
+@pytest.mark.parametrize("types", [3, 32])
+@pytest.mark.parametrize("options", [{}, {"h_delta": 0}, {"h_alpha": 50}, {"alpha": 0.01}])
+def test_with_more_types_the_search_ends_and_everyone_buys(types, options):
+    _, offers, bought, profits = play("tariff-adjustment", 500, 40, types=types, **options)
+    np.testing.assert_array_equal(offers[-2], offers[-1])
+    assert (bought[-1] > 0).all()
+    assert (profits[-1] > 0).all()
+
+
 @pytest.mark.parametrize(
-    ("settings", "reason"),
-    [({"types": 3}, "two buyer types.*types=3"), ({"observe": "profit"}, "observe='sales'")],
+    ("name", "settings", "reason"),
+    [
+        ("discrete-step", {"types": 3}, "two buyer types.*types=3"),
+        *((name, {"observe": "profit"}, "observe='sales'") for name in SCHEMES),
+    ],
 )
 def test_a_market_that_does_not_fit_is_a_clear_error(name, settings, reason):
     assert name not in pricing_gym.list_policies("Screening-v0", **settings)
