@@ -95,9 +95,10 @@ class Convex(BayesianPolicy):
         return plans
 
     def _weights(self, periods: Ints, periods_left: Ints) -> Floats:
-        """δᵗ for each planned period, then the weight of the ignorance that the plan leaves.
+        """δᵗ for each planned period, then one weight for all the periods after the plan.
 
-        Without drift, that ignorance is paid for until the horizon. With drift it soon fades.
+        Each of those loses profit to the uncertainty that remains when the plan ends. Under drift
+        they count for nothing, since what is learnt now will be out of date by then.
         """
         weights = np.tile(self._discounts[: self._periods + 1], (periods.size, 1))
         later = 0.0 if self._drift.any() else self._totals[periods_left] - self._totals[periods]

@@ -73,8 +73,10 @@ Distances are shares of the price range, or of its logarithm in the log-linear m
 
 - `level` defaults to the best on each id: 0.032 on the linear market and the oligopoly, and 0.02
   on the others.
-- `lookahead` defaults to 20, or to 10 under drift. Without drift, the ignorance that a plan leaves
-  is charged until the horizon.
+- `lookahead` defaults to 20, or to 10 under drift. If the episode outlasts the plan, `convex`
+  assumes that it learns nothing more afterwards, and counts the profit that its remaining
+  uncertainty would lose in each later period. Under drift it leaves those periods out, since what
+  it learns now will be out of date by then.
 - `thompson` and `controlled-variance` are not in the paper. The second prices one product only.
   Its half-width in period t is `half_width · t^(-1/4)`, and the prior's myopic price counts as one
   past price.
@@ -82,25 +84,31 @@ Distances are shares of the price range, or of its logarithm in the log-linear m
   the middle price.
 - With `observe="profit"`, a seller of one product works out its quantity from its profit.
 
-`convex` solves the paper's programme by L-BFGS in a compiled kernel, not as a semidefinite
-programme, and relinearises until the plan settles. It starts from a random perturbation of the
-myopic price, which decides between local optima on either side. With several products it
-relinearises at every step of the descent. It holds covariates and rivals' prices at today's values,
-and posts the myopic price when that is at the edge of the range. Its first use compiles for about
-half a minute.
+`convex` plans its next prices so as to minimise two expected losses: from straying from the myopic
+price, and from not knowing demand. It posts the first price and plans again next period.
+
+- The paper makes this problem convex by approximating it around a guessed plan. It then solves it,
+  takes the answer as the next guess, and repeats until the plan settles. We do the same, with
+  L-BFGS in place of a semidefinite solver. With several products, the guess is renewed at every
+  L-BFGS step.
+- The first guess is the myopic price plus noise, which decides whether it experiments upward or
+  downward.
+- A plan assumes that covariates and rivals' prices stay as they are today.
+- If the myopic price is at the edge of the range, `convex` posts it.
+- Its first use compiles for about half a minute.
 
 ## Departures from the paper
 
 - **Slopes are truncated at `min_slope`, not at 0.** Near 0 the best price grows without bound, and
-  full-information profit has no mean. Policies move an estimate that is flatter than this to the
-  likeliest curve that is not.
+  full-information profit has no mean. When a policy's estimate is flatter than `min_slope`, it
+  prices for the likeliest curve that is steep enough.
 - **Prices have a range.** Where demand is flat, rising or inelastic, the best price is at an edge.
   If both edges earn the same, it is the higher.
 - **Demand may be negative,** as in Section 5.
 - **Ceilings include the period's noise,** so `oracle` earns them exactly, and a lucky episode's
   regret can be slightly negative.
-- **Misprints.** Profit's linear term is `(g + ch) p`, not `(g - ch) p`. Section 11's inf is a sup.
-  Section 12's `[1 - ĝ/ĥ]` is the vector `[1, -ĝ/ĥ]`.
+- **Two formulas in our copy of the paper need mending.**
+  [The reproduction](../reproductions/demand.md#where-our-copy-needs-mending) lists them.
 """
 
 from pricing_gym.core.registry import register
