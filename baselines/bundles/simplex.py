@@ -11,7 +11,7 @@ from pricing_gym.core.arrays import Floats, Floats32, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, uniform
 from pricing_gym.core.packed import Packed
-from pricing_gym.markets.bundles.price_scale import encode_row
+from pricing_gym.markets.bundles.price_scale import HIGH, TOP, USUAL, action_of, encode_row
 
 NO_SIGNAL = -1
 
@@ -77,41 +77,63 @@ def search(
 ) -> None:
     """Take each lane's last profit, and write its next action."""
     searches, rules = Searches(*packed_searches), Rules(*packed_rules)
-    for lane in range(len(searches.states)):
-        state, points, profits = (
-            searches.states[lane],
-            searches.points[lane],
-            searches.profits[lane],
-        )
-        profit: float = np.float64(observations[lane, rules.profit_column])
-        if rules.start.size == 1 and profit > 0.0:
-            price = points[_WITNESS if state.checking else _TRIAL, 0]
-            profit = _restore_digits(profit, price * rules.per_sale)
-        shocked = rules.shock_column != NO_SIGNAL and observations[lane, rules.shock_column] == 0.0
-        if state.phase == UNSTARTED:
-            shocked = True
-        elif state.checking:
-            shocked = profit != state.witness_profit
-            _choose_witness(state, points, profits)
-        elif state.phase != HOLD:
-            _advance(state, points, profits, profit, rules.tolerance)
-            if rules.resample and np.isnan(state.witness_profit):
-                _choose_witness(state, points, profits)
-        if shocked:
-            _redraw(
-                state,
-                points,
-                rules.start,
-                rules.phi,
-                rules.around_start or state.phase == UNSTARTED,
-            )
+    states, points, profits = searches
+    # Knowing that there are two prices, the compiler unrolls every loop of the first branch.
+    if points.shape[2] == 2 and profits.shape[1] == 3 and not rules.posts_totals:
+        for lane in range(len(states)):
+            row = _propose(observations[lane], states[lane], points[lane], profits[lane], rules)
+            actions[lane, 0], actions[lane, 1] = points[lane, row, 0], points[lane, row, 1]
+        _encode_pairs(actions, rules.scales)
+    else:
+        for lane in range(len(states)):
+            row = _propose(observations[lane], states[lane], points[lane], profits[lane], rules)
+            encode_row(points[lane, row], rules.scales, rules.posts_totals, actions[lane])
 
-        if rules.resample:
-            # A held vertex becomes the witness, so a collapsed simplex checks every period.
-            state.checking = state.unchecked >= rules.resample or state.phase == HOLD
-            state.unchecked = 0 if state.checking else state.unchecked + 1
-        posted = points[_WITNESS if state.checking else _TRIAL]
-        encode_row(posted, rules.scales, rules.posts_totals, actions[lane])
+
+@inline
+def _encode_pairs(prices: Floats, scales: Floats) -> None:
+    """`encode_row` in place for every row of two prices, in a loop that vectorises."""
+    values = prices.flat
+    first = scales[0, USUAL], scales[0, HIGH], scales[0, TOP]
+    second = scales[1, USUAL], scales[1, HIGH], scales[1, TOP]
+    for lane in range(len(prices)):
+        values[2 * lane] = action_of(values[2 * lane], *first)
+        values[2 * lane + 1] = action_of(values[2 * lane + 1], *second)
+
+
+@inline
+def _propose(
+    observation: Floats32, state: Any, points: Floats, profits: Floats, rules: Rules
+) -> int:
+    """Take one lane's last profit. Returns the row of `points` to post next."""
+    profit: float = np.float64(observation[rules.profit_column])
+    if points.shape[1] == 1 and profit > 0.0:
+        price = points[_WITNESS if state.checking else _TRIAL, 0]
+        profit = _restore_digits(profit, price * rules.per_sale)
+    shocked = rules.shock_column != NO_SIGNAL and observation[rules.shock_column] == 0.0
+    if state.phase == UNSTARTED:
+        shocked = True
+    elif state.checking:
+        shocked = profit != state.witness_profit
+        _choose_witness(state, points, profits)
+    elif state.phase != HOLD:
+        _advance(state, points, profits, profit, rules.tolerance)
+        if rules.resample and np.isnan(state.witness_profit):
+            _choose_witness(state, points, profits)
+    if shocked:
+        _redraw(
+            state,
+            points,
+            rules.start,
+            rules.phi,
+            rules.around_start or state.phase == UNSTARTED,
+        )
+
+    if rules.resample:
+        # A held vertex becomes the witness, so a collapsed simplex checks every period.
+        state.checking = state.unchecked >= rules.resample or state.phase == HOLD
+        state.unchecked = 0 if state.checking else state.unchecked + 1
+    return _WITNESS if state.checking else _TRIAL
 
 
 @inline

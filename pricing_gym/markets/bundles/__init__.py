@@ -14,7 +14,7 @@ schedule, and `BundleDuopoly-v0` adds rival publishers.
 | | |
 |---|---|
 | Action | One entry a price. -1 is free, 0.9 is the most that any consumer would pay for the article or the bundle, and 1 sells nothing. |
-| Observation | The last `history` actions and profits, and `since_shock`: the periods since the last shock, over `shock_interval`. It stops at 8 under random timing. |
+| Observation | The last `history` actions and profits, and `since_shock`: the periods since the last shock, over `shock_interval`. Under random timing it is capped at 8. |
 | With `observe="sales"` | Also `bought_0` to `bought_N`, the share of consumers who bought each quantity. |
 | Profit | Revenue per consumer per article, as in the paper's tables. `reward_scale` is 1 at the default settings. |
 | Ending | `truncated` at `horizon`. |
@@ -26,13 +26,14 @@ A seed brings the same consumers to every id.
 ## Ties
 
 A consumer takes the largest quantity whose surplus is within 1e-9 of its best, so one who is
-indifferent buys, and a buyer takes every article that is free. Every optimum sits on such a tie:
-keep `encode`'s float64 to earn it. Where `w N` is above 10,000, the margin is `1e-13 w N`.
+indifferent buys, and a buyer takes every article that is free. Every optimum leaves some consumer
+indifferent, and rounding its prices to float32 can lose that sale, so keep `encode`'s float64.
+Where `w N` is above 10,000, the margin is `1e-13 w N`.
 
 ## Where we differ from the paper
 
-- Values are the running sum of Eq. 1. Eq. 2 holds only up to `floor(k N) + 1` articles.
-- Optima are exact, where the paper's come from a search. Its nonlinear ones are too low; see the
+- Values are the running sum of Eq. 1. That is Eq. 2 up to `floor(k N) + 1` articles, and flat after.
+- Optima are exact, where the paper's come from a search. Our nonlinear ones are higher; see the
   [reproduction](../reproductions/bundles.md).
 - `k_max` may exceed 1.
 - `signal_shocks`, `shock_timing` and `drift` are ours, after the paper's closing challenges. Drift
@@ -42,16 +43,21 @@ keep `encode`'s float64 to earn it. Where `w N` is above 10,000, the margin is `
 
 `best-fixed` is the optimum for the whole distribution of k, drift included.
 
-`amoeba` is the paper's Nelder-Mead search, in which each evaluation costs a period. It starts
-around Table 1's prices for a large population (Eq. 3 for the nonlinear schedule), redraws its
-vertices after each shock, halves all prices while no vertex sells, and holds its best vertex once
-the simplex has collapsed. A trial price below zero is mirrored, which is our choice.
+`amoeba` is the paper's Nelder-Mead search. It keeps a *simplex*: one more schedule than there are
+prices, each a *vertex* with the profit that it earned. Every period it tries one schedule, to
+replace the worst vertex.
+
+- It starts around Table 1's prices for a large population, or Eq. 3 for the nonlinear schedule.
+- After a shock it redraws every vertex at random, and tries each again.
+- If no vertex sells anything, it halves all prices.
+- Once the vertices agree, the simplex has *collapsed*, and it posts the best until the next shock.
+- A trial price below zero loses its sign, which is our choice.
 
 | Option | Default | Meaning |
 |---|---|---|
 | `phi` | Table 3 | A shock redraws each price within this share of itself. The default is for the nearest shock interval, and is 0.02 where the table is blank (nonlinear, intervals up to 316). |
-| `centre` | `"vertex"` | `"start"` redraws around the starting prices, which stops the simplex from wandering. |
-| `tolerance` | `1e-10` | The relative gap in profit or price at which the simplex has collapsed. A looser one spends fewer periods overshooting a cliff. |
+| `centre` | `"vertex"` | `"start"` redraws around the starting prices, so that errors do not build up from shock to shock. |
+| `tolerance` | `1e-10` | The relative gap in profit or price at which the simplex has collapsed. A looser one spends fewer periods on prices just above what a consumer will pay. |
 | `resample` | `10` | With `signal_shocks=False`, repeat a known schedule after this many trials, and take a changed profit for a shock. 0 never looks. |
 
 On the nonlinear schedule, `amoeba` keeps `8 N²` bytes a lane.

@@ -91,7 +91,7 @@ class BundleDuopoly(Market[BundleDuopolySettings]):
             sellers=settings.sellers,
         )
         self.schedule, self.scales = settings.schedule, alone.scales
-        self.reach = np.ones((settings.sellers, settings.consumers, lanes))
+        self.reach = rivalry.empty_reach(settings.sellers, settings.consumers, lanes)
         population, shock_rules = alone.population, shocks.ShockRules.of(settings)
         self._shock_rules = pack(shock_rules)
         self._tastes = pack(
@@ -105,13 +105,11 @@ class BundleDuopoly(Market[BundleDuopolySettings]):
                 overlap=settings.overlap,
             )
         )
-        offers, choice = rivalry.workspaces(settings.sellers, lanes)
         self._choice_rules = pack(
             rivalry.ChoiceRules(
                 scales=alone.scales,
                 terms=np.array([term for _, term, _ in alone.terms]),
-                offers=offers,
-                choice=choice,
+                offers=rivalry.empty_offers(settings.sellers),
                 counts=np.zeros(self.outcomes.shape),
                 w=settings.w,
                 articles=float(settings.articles),
@@ -138,7 +136,13 @@ class BundleDuopoly(Market[BundleDuopolySettings]):
         rivalry.meet_new_consumers(self.context, alone.context, *self._tastes)
 
     def hidden(self) -> dict[str, Any]:
-        return {"k": np.ascontiguousarray(self.reach.transpose(2, 0, 1)) / self.settings.articles}
+        by_lane = np.moveaxis(self.reach, -1, 1).reshape(-1, *self.reach.shape[1:3])
+        return {"k": by_lane[: self.lanes] / self.settings.articles}
+
+    def sold(self) -> dict[str, Any]:
+        """Consumers by the quantity that they bought. One who is split counts in part."""
+        counts = rivalry.ChoiceRules(*self._choice_rules).counts[0]
+        return {entry.name: counts[:, n].copy() for n, entry in enumerate(self.outcome_entries)}
 
     def period_ceiling(self, actions: Floats) -> Floats:
         return self.monopoly.period_ceiling(actions[:1])

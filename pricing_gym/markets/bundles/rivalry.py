@@ -9,23 +9,31 @@ from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline
 from pricing_gym.core.draws import fork, uniform
 from pricing_gym.core.packed import flat_kernel
+from pricing_gym.core.vectors import (
+    WIDTH,
+    Vector,
+    gather,
+    in_lane,
+    read_row,
+    spread,
+    where,
+    write_row,
+)
 from pricing_gym.markets.bundles.price_scale import HIGH, TOP, USUAL, price_of
 from pricing_gym.markets.bundles.purchases import BUNDLE, FEE, UNIT
 from pricing_gym.markets.bundles.valuations import demand, total_value, whole_value, worth_buying
 
 #: Streams of a population's key, well clear of those that `shocks` uses.
 _OVERLAP, _OTHER_TASTES = 64, 65
-#: The rows of a publisher's workspace, after the tariff's three terms. The last three describe
-#: what one consumer would buy from it.
-_SHARE, _SURPLUS, _PAYMENT, _QUANTITY = range(3, 7)
-#: Lanes are served a block at a time, so that the workspace stays in the fastest cache.
-_BLOCK = 256
+#: The rows of a publisher's offer, after the tariff's three terms. `_SURPLUS` to `_QUANTITY`
+#: describe what one consumer would buy from it.
+_SHARE, _SURPLUS, _PAYMENT, _QUANTITY, _REVENUE = range(3, 8)
 
 
 class Tastes(NamedTuple):
     """Each lane's consumers: the monopolist's, and what they think of every publisher."""
 
-    reach: Floats  #: (sellers, consumers, lanes) kN
+    reach: Floats  #: kN; see `empty_reach`
     own_reach: Floats  #: (consumers, lanes) the monopolist's, which is publisher 0's
     keys: Keys
     log_drift: Floats
@@ -37,18 +45,19 @@ class Tastes(NamedTuple):
 @flat_kernel
 def meet_new_consumers(context: Floats32, own_context: Floats32, tastes: Tastes) -> None:
     """Give consumers who have just arrived a k for each publisher, and pass on the shock signal."""
-    sellers, consumers, lanes = tastes.reach.shape
-    for lane in range(lanes):
+    _, sellers, consumers, _ = tastes.reach.shape
+    for lane in range(tastes.age.size):
         if tastes.age[lane] > 0:
             continue
+        reach, place = tastes.reach[lane // WIDTH], lane % WIDTH
         top = tastes.top_reach * math.exp(tastes.log_drift[lane])
         overlaps, others = fork(tastes.keys[lane], _OVERLAP), fork(tastes.keys[lane], _OTHER_TASTES)
         for consumer in range(consumers):
-            own = tastes.reach[0, consumer, lane] = tastes.own_reach[consumer, lane]
+            own = reach[0, consumer, place] = tastes.own_reach[consumer, lane]
             shared = uniform(overlaps, consumer) < tastes.overlap
             for seller in range(1, sellers):
                 other = top * uniform(others, seller * consumers + consumer)
-                tastes.reach[seller, consumer, lane] = own if shared else other
+                reach[seller, consumer, place] = own if shared else other
     signal = own_context.flat
     for seller in range(sellers):
         passed_on = context[seller].flat
@@ -59,19 +68,26 @@ def meet_new_consumers(context: Floats32, own_context: Floats32, tastes: Tastes)
 class ChoiceRules(NamedTuple):
     scales: Floats
     terms: Ints  #: the term of the tariff that each entry of an action sets
-    offers: Floats  #: (sellers, rows, block) each publisher's workspace
-    choice: Floats  #: (2, block) room for one consumer's best surplus, and each tied seller's part
+    offers: Floats  #: (sellers, rows, WIDTH) each publisher's workspace
     counts: Floats  #: room for the sales in float64, since parts of a sale would round in float32
     w: float
     articles: float
     tie: float
 
 
-def workspaces(sellers: int, lanes: int) -> tuple[Floats, Floats]:
-    """`offers` and `choice`. A tariff has no fee, no unit price and no bundle until posted."""
-    offers = np.zeros((sellers, _QUANTITY + 1, min(lanes, _BLOCK)))
+def empty_reach(sellers: int, consumers: int, lanes: int) -> Floats:
+    """Lanes are served `WIDTH` at a time, so each such group's tastes are kept together."""
+    return np.ones((math.ceil(lanes / WIDTH), sellers, consumers, min(lanes, WIDTH)))
+
+
+def empty_offers(sellers: int) -> Floats:
+    """A tariff has no fee, no unit price and no bundle until they are posted."""
+    rows = sellers * (_REVENUE + 1)
+    room = np.zeros((rows + 1) * WIDTH)
+    skipped = -(room.ctypes.data // room.itemsize) % WIDTH  # Rows start on cache lines.
+    offers = room[skipped : skipped + rows * WIDTH].reshape(sellers, -1, WIDTH)
     offers[:, BUNDLE] = np.inf
-    return offers, np.zeros((2, offers.shape[2]))
+    return offers
 
 
 @flat_kernel
@@ -79,96 +95,89 @@ def sell_among_rivals(
     actions: Floats, profit: Floats, sales: Floats32, reach: Floats, rules: ChoiceRules
 ) -> None:
     """Play one period. Each consumer pays the publisher who leaves it the largest surplus."""
-    sellers, consumers, lanes = reach.shape
-    best, part = rules.choice[0], rules.choice[1]
-    sold, counts = sales.flat, rules.counts.flat
+    groups, sellers, consumers, width = reach.shape
+    sold, counts, offers = sales.flat, rules.counts.flat, rules.offers
     for index in range(sales.size):
         counts[index] = 0.0
-    for start in range(0, lanes, _BLOCK):
-        block = slice(start, min(start + _BLOCK, lanes))
-        size = block.stop - start
+    per_offer = 1.0 / (consumers * rules.articles)
+    for group in range(groups):
+        first = group * WIDTH
+        lanes = min(WIDTH, profit.shape[1] - first)
         for seller in range(sellers):
-            _post(actions[seller, block], rules.offers[seller], profit[seller, block], rules)
+            _post(actions[seller], first, offers[seller], rules)
 
-        for consumer in range(consumers):
-            for lane in range(size):
-                best[lane], part[lane] = -rules.tie, 0.0
-            for seller in range(sellers):
-                _weigh(reach[seller, consumer, block], rules.offers[seller], best, rules)
-            for seller in range(sellers):
-                surplus = rules.offers[seller, _SURPLUS]
-                for lane in range(size):
-                    part[lane] += 1.0 if surplus[lane] >= best[lane] - rules.tie else 0.0
-            for lane in range(size):
-                part[lane] = 1.0 / max(part[lane], 1.0)
-            for seller in range(sellers):
-                _pay(rules.offers[seller], profit[seller, block], rules)
-                if sales.size:
-                    _count(rules.offers[seller], rules.counts[seller, block], rules)
+        if sellers == 2 and width == WIDTH and not sales.size:  # As constants, they unroll loops.
+            _serve(reach[group], 2, WIDTH, first, 0, rules)
+        else:
+            _serve(reach[group], sellers, width, first, lanes if sales.size else 0, rules)
 
-    revenue, per_offer = profit.flat, 1.0 / (consumers * rules.articles)
-    for index in range(profit.size):
-        revenue[index] *= per_offer
+        for seller in range(sellers):
+            for place in range(lanes):
+                profit[seller, first + place] = offers[seller, _REVENUE, place] * per_offer
     for index in range(sales.size):
         sold[index] = counts[index] / consumers
 
 
 @inline
-def _post(actions: Floats, offer: Floats, revenue: Floats, rules: ChoiceRules) -> None:
+def _serve(
+    reach: Floats, sellers: int, width: int, first: int, counted: int, rules: ChoiceRules
+) -> None:
+    """Add up the revenue in one group of lanes, and the sales in `counted` of them."""
+    offers = rules.offers
+    for consumer in range(reach.shape[1]):
+        best, tied = spread(-rules.tie), spread(0.0)
+        for seller in range(sellers):
+            rows = reach[seller]
+            taste = read_row(rows, consumer) if width == WIDTH else gather(rows[consumer], 0)
+            best = max(best, _weigh(taste, offers[seller], rules))
+        enough = best - rules.tie
+        for seller in range(sellers):
+            tied += where(read_row(offers[seller], _SURPLUS) >= enough, 1.0, 0.0)
+        each = 1.0 / max(tied, 1.0)
+        for seller in range(sellers):
+            offer = offers[seller]
+            part = where(read_row(offer, _SURPLUS) >= enough, each, 0.0)
+            paid = part * read_row(offer, _PAYMENT)
+            write_row(offer, _REVENUE, read_row(offer, _REVENUE) + paid)
+            if counted:
+                _count(offer, part, rules.counts[seller, first : first + counted], rules)
+
+
+@inline
+def _post(actions: Floats, first: int, offer: Floats, rules: ChoiceRules) -> None:
     for column in range(rules.terms.size):
-        scale, term = rules.scales[column], offer[rules.terms[column]]
-        usual, high, top = scale[USUAL], scale[HIGH], scale[TOP]
-        for lane in range(revenue.size):
-            term[lane] = actions[lane, column]
-        for lane in range(revenue.size):  # Apart, because only a constant stride vectorises.
-            term[lane] = price_of(term[lane], usual, high, top)
-    unit, share = offer[UNIT], offer[_SHARE]
-    for lane in range(revenue.size):
-        share[lane], revenue[lane] = worth_buying(unit[lane], rules.w, rules.tie), 0.0
+        scale, action = rules.scales[column], gather(actions[:, column], first)
+        price = price_of(action, scale[USUAL], scale[HIGH], scale[TOP])
+        write_row(offer, rules.terms[column], price)
+    write_row(offer, _SHARE, worth_buying(read_row(offer, UNIT), rules.w, rules.tie))
+    write_row(offer, _REVENUE, spread(0.0))
 
 
 @inline
-def _weigh(reach: Floats, offer: Floats, best: Floats, rules: ChoiceRules) -> None:
-    """What one consumer would buy were this publisher alone. If nothing, its surplus is -inf."""
-    fee, unit, bundle, share = offer[FEE], offer[UNIT], offer[BUNDLE], offer[_SHARE]
-    surpluses, payments, quantities = offer[_SURPLUS], offer[_PAYMENT], offer[_QUANTITY]
-    w, articles, tie = rules.w, rules.articles, rules.tie
-    offers_bundle = rules.terms[0] == BUNDLE
-    for lane in range(reach.size):
-        quantity = demand(reach[lane], share[lane], articles)
-        payment = fee[lane] + unit[lane] * quantity
-        surplus = total_value(reach[lane], quantity, w) - payment
-        if surplus < -tie:
-            quantity = surplus = 0.0
-        if offers_bundle:
-            bundle_surplus = whole_value(reach[lane], w, articles) - bundle[lane]
-            if bundle_surplus >= surplus - tie:
-                quantity, payment, surplus = articles, bundle[lane], bundle_surplus
-        surpluses[lane] = surplus if quantity > 0.0 else -np.inf
-        payments[lane], quantities[lane] = payment, quantity
-    for lane in range(reach.size):
-        best[lane] = max(best[lane], surpluses[lane])
+def _weigh(reach: Vector, offer: Floats, rules: ChoiceRules) -> Vector:
+    """Note what a consumer would buy were this publisher alone. Returns its surplus, or -inf."""
+    quantity = demand(reach, read_row(offer, _SHARE), rules.articles)
+    payment = read_row(offer, FEE) + read_row(offer, UNIT) * quantity
+    surplus = total_value(reach, quantity, rules.w) - payment
+    quantity = where(surplus < -rules.tie, 0.0, quantity)
+    if rules.terms[0] == BUNDLE:
+        bundle = read_row(offer, BUNDLE)
+        bundle_surplus = whole_value(reach, rules.w, rules.articles) - bundle
+        takes_bundle = bundle_surplus >= where(quantity > 0.0, surplus, 0.0) - rules.tie
+        quantity = where(takes_bundle, rules.articles, quantity)
+        payment = where(takes_bundle, bundle, payment)
+        surplus = where(takes_bundle, bundle_surplus, surplus)
+    surplus = where(quantity > 0.0, surplus, -np.inf)
+    write_row(offer, _SURPLUS, surplus)
+    write_row(offer, _PAYMENT, payment)
+    write_row(offer, _QUANTITY, quantity)
+    return surplus
 
 
 @inline
-def _pay(offer: Floats, revenue: Floats, rules: ChoiceRules) -> None:
-    surplus, payment, best, part = (
-        offer[_SURPLUS],
-        offer[_PAYMENT],
-        rules.choice[0],
-        rules.choice[1],
-    )
-    for lane in range(revenue.size):
-        paid = part[lane] * payment[lane]
-        revenue[lane] += paid if surplus[lane] >= best[lane] - rules.tie else 0.0
-
-
-@inline
-def _count(offer: Floats, counts: Floats, rules: ChoiceRules) -> None:
+def _count(offer: Floats, parts: Vector, counts: Floats, rules: ChoiceRules) -> None:
     """Add one consumer to a publisher's histograms. A buyer takes every article that is free."""
     for lane in range(len(counts)):
-        chosen = offer[_SURPLUS, lane] >= rules.choice[0, lane] - rules.tie
-        part = rules.choice[1, lane] if chosen else 0.0
-        takes_all = offer[UNIT, lane] * rules.articles <= rules.tie
+        part, takes_all = in_lane(parts, lane), offer[UNIT, lane] * rules.articles <= rules.tie
         counts[lane, int(rules.articles if takes_all else offer[_QUANTITY, lane])] += part
         counts[lane, 0] += 1.0 - part

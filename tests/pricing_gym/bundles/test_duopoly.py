@@ -41,10 +41,12 @@ def slow_trade(schedule, k, parameters, w, articles):
 
 
 @every_form
-@pytest.mark.parametrize(("sellers", "k_max"), [(2, 0.7), (3, 1.6)])
-def test_a_period_equals_the_slow_reference(schedule, sellers, k_max):
-    settings = {"consumers": 5, "articles": 12, "k_max": k_max, "observe": "sales"}
-    simulation = game(270, schedule=schedule, sellers=sellers, **settings)
+@pytest.mark.parametrize(
+    ("sellers", "k_max", "observe"), [(2, 0.7, "profit"), (2, 0.7, "sales"), (3, 1.6, "sales")]
+)
+def test_a_period_equals_the_slow_reference(schedule, sellers, k_max, observe):
+    settings = {"consumers": 5, "articles": 12, "k_max": k_max, "observe": observe}
+    simulation = game(150, schedule=schedule, sellers=sellers, **settings)
     market, rng = simulation.market, np.random.default_rng(0)
     actions = rng.uniform(-1, 1, simulation.actions.shape)
     actions[:, ::2] = rng.choice([-1, -0.5, 0, 0.9, 1], actions[:, ::2].shape)  # These tie.
@@ -54,7 +56,11 @@ def test_a_period_equals_the_slow_reference(schedule, sellers, k_max):
     for lane in range(len(k)):
         profit, sales = slow_trade(schedule, k[lane], market.decode(actions[:, lane]), 10, 12)
         np.testing.assert_allclose(market.profit[:, lane], profit, atol=1e-9)
-        np.testing.assert_allclose(market.outcomes[:, lane], sales, atol=1e-6)
+        if observe == "sales":
+            np.testing.assert_allclose(market.outcomes[:, lane], sales, atol=1e-6)
+            np.testing.assert_allclose(
+                [row[lane] for row in market.sold().values()], 5 * sales[0], atol=1e-12
+            )
 
 
 @every_form
