@@ -6,7 +6,7 @@ the policy directly, a chain at a time. It also skips from a collapse to the nex
 held schedule earns the same every period. A test holds it equal to `evaluate`.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from threading import Event
 from typing import Any, NamedTuple
@@ -66,6 +66,11 @@ def recovery_curves(chains: Sequence[Chain]) -> Generator[Floats, None, None]:
 
 def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
     """The chain's mean profit in each period after a shock."""
+    return stretch_curves(chain, [chain.shocks], stop)[0]
+
+
+def stretch_curves(chain: Chain, stretches: Iterable[int], stop: Event | None = None) -> Floats:
+    """That curve for each stretch of the chain in turn, given as its number of shocks."""
     interval = chain.shock_interval
     settings = {"consumers": chain.consumers, "shock_interval": interval}
     spec = market_spec(ENV_IDS[chain.schedule], settings)
@@ -89,13 +94,15 @@ def recovery_curve(chain: Chain, stop: Event | None = None) -> Floats:
     tariff_rules = None if market.posts_totals else market.selling_rules
     list_rules = market.selling_rules if market.posts_totals else None
 
-    earned, held = np.zeros(interval), np.zeros(interval + 1)
-    batch = max(1, _PERIODS_PER_CALL // interval)
-    for first in range(0, chain.shocks, batch):
-        if stop is not None and stop.is_set():
-            raise CancelledError
-        _play(min(batch, chain.shocks - first), earned, held, lane, tariff_rules, list_rules)
-    return (earned + np.cumsum(held)[:-1]) / chain.shocks
+    curves, batch = [], max(1, _PERIODS_PER_CALL // interval)
+    for shocks in stretches:
+        earned, held = np.zeros(interval), np.zeros(interval + 1)
+        for first in range(0, shocks, batch):
+            if stop is not None and stop.is_set():
+                raise CancelledError
+            _play(min(batch, shocks - first), earned, held, lane, tariff_rules, list_rules)
+        curves.append((earned + np.cumsum(held)[:-1]) / shocks)
+    return np.array(curves)
 
 
 @lean_kernel

@@ -58,6 +58,8 @@ TABLE_3 = {
     "Mixed": {10: (1.016, 0.10), 100: (1.090, 0.35), 1000: (1.146, 0.40), 10_000: (1.154, 0.40)},
     "Nonlinear": {1000: (1.112, 0.50), 10_000: (1.312, 0.50)},
 }
+#: Section 5.3: the shock intervals below which a fixed schedule wins, roughly interpolated.
+BREAK_EVEN = {"Pure": 20, "TwoPart": 500, "Mixed": 50, "Nonlinear": 3000}
 
 
 def best_phi(schedule: str, shock_interval: int) -> float:
@@ -71,7 +73,7 @@ def best_phi(schedule: str, shock_interval: int) -> float:
 
 
 def table_1_prices(schedule: str, w: float, k_max: float, articles: int) -> Floats:
-    """Table 1's prices for C → ∞. Its pure bundle's price lacks a factor N, restored here.
+    """Table 1's prices for C → ∞. The pure bundle's has a factor N that our copy lacks.
 
     The formulas assume that nobody values all N articles, so `k_max` counts as at most 1.
     """

@@ -1,6 +1,5 @@
-"""Section 5: how amoeba recovers from shocks (Figures 3 and 4, and Table 3)."""
+"""Section 5: how amoeba recovers from shocks (Figures 3 and 4)."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple, TypeVar
@@ -10,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pricing_baselines.bundles import paper
-from pricing_baselines.bundles.chains import Chain, recovery_curves
+from pricing_baselines.bundles.chains import Chain, recovery_curves, stretch_curves
 from pricing_baselines.bundles.landscapes import optimal_profit
 from pricing_baselines.report import Report
 from pricing_gym.core import plotting
@@ -23,21 +22,28 @@ Key = TypeVar("Key")
 _PHIS = (paper.SMALLEST_PHI, 0.1, 0.3, 0.5)
 #: The shock interval of the figures, long enough for the search to end.
 _LONG_INTERVAL = 10_000
-_TABLE_3_SHOCKS = 10_000
 
 
 class Scale(NamedTuple):
     figure_shocks: int
     #: Periods in a nonlinear chain, whose search never collapses and so is never skipped.
     nonlinear_periods: int
-    #: Chains behind a cell of Table 3, by shock interval. Short intervals are cheap and noisy.
-    chains: Mapping[int, int]
+    #: The most chains behind a cell of Table 3, and the shocks in each.
+    chains: int
+    table_shocks: int
     #: The chain lengths at which Section 5.1's figures are measured.
     lengths: tuple[int, ...]
+    #: The shocks after which the one long nonlinear chain is measured.
+    small_phi_shocks: tuple[int, ...]
+    #: Runs of each price war, and the shocks in each.
+    wars: tuple[int, int]
 
 
-QUICK = Scale(3000, 600_000, {10: 24, 100: 3, 1000: 1, 10_000: 1}, (100, 10_000))
-FULL = Scale(100_000, 10**8, {10: 100, 100: 10, 1000: 10, 10_000: 10}, (100, 10_000, 100_000))
+_MILESTONES = (100, 300, 1000, 2000, 4000, 6000, 8000, 10_000)
+QUICK = Scale(3000, 600_000, 8, 10_000, (100, 10_000), _MILESTONES, (200, 100))
+FULL = Scale(
+    100_000, 10**8, 80, 10_000, (100, 10_000, 100_000), (*_MILESTONES, 30_000, 100_000), (2000, 100)
+)
 
 
 def _chains(
@@ -46,53 +52,56 @@ def _chains(
     return [Chain(schedule, consumers, interval, shocks, options, seed) for seed in range(count)]
 
 
+def chain_curves(
+    report: Report, title: str, cells: Mapping[Key, Sequence[Chain]]
+) -> dict[Key, Floats]:
+    """For each cell, a recovery curve for each of its chains."""
+    jobs = [(key, chain) for key, chains in cells.items() for chain in chains]
+    found: dict[Key, list[Floats]] = {key: [] for key in cells}
+    with closing(recovery_curves([chain for _, chain in jobs])) as curves:
+        for (key, chain), curve in zip(report.track(jobs, title), curves, strict=True):
+            found[key].append(curve / _luck(chain))
+    return {key: np.array(rows) for key, rows in found.items()}
+
+
 def _mean_curves(
     report: Report, title: str, cells: Mapping[Key, Sequence[Chain]]
 ) -> dict[Key, Floats]:
-    jobs = [(key, chain) for key, chains in cells.items() for chain in chains]
-    means: dict[Key, Any] = dict.fromkeys(cells, 0.0)
-    with closing(recovery_curves([chain for _, chain in jobs])) as curves:
-        for (key, chain), curve in zip(report.track(jobs, title), curves, strict=True):
-            means[key] += curve / _luck(chain) / len(cells[key])
-    return means
+    return {key: rows.mean(axis=0) for key, rows in chain_curves(report, title, cells).items()}
 
 
 def _luck(chain: Chain) -> float:
     """A nonlinear chain meets few landscapes: this is their mean optimum over that of all."""
     if chain.schedule != "Nonlinear":
         return 1.0
+    return (
+        _summed_optima(chain) / chain.shocks / optimal_profit("Nonlinear", 100, chain.consumers)[0]
+    )
+
+
+def _summed_optima(chain: Chain) -> float:
     same_consumers = {"consumers": chain.consumers, "shock_interval": 1, "horizon": chain.shocks}
-    (total,) = ceilings(market_spec("NonlinearBundle-v0", same_consumers), [chain.seed])
-    return total / chain.shocks / optimal_profit("Nonlinear", 100, chain.consumers)[0]
+    return ceilings(market_spec(paper.ENV_IDS[chain.schedule], same_consumers), [chain.seed])[0]
 
 
-def table_3(report: Report, scale: Scale) -> pd.DataFrame:
-    cells = {}
-    for schedule, row in paper.TABLE_3.items():
-        for interval in row:
-            shocks, count = _TABLE_3_SHOCKS, scale.chains[interval]
-            if schedule == "Nonlinear":
-                shocks, count = min(shocks, 2 * scale.nonlinear_periods // interval), 1
-            for centre in "vertex", "start":
-                cells[schedule, interval, centre] = _chains(
-                    schedule, 10, interval, shocks, count, centre=centre
-                )
-    curves = _mean_curves(report, "Table 3", cells)
-    rows = [
+def small_phi(report: Report, scale: Scale) -> pd.DataFrame:
+    """Section 5.2: one long nonlinear chain at the smallest φ, stretch by stretch."""
+    ends = np.array(scale.small_phi_shocks)
+    chain = Chain("Nonlinear", 10, _LONG_INTERVAL, int(ends[-1]), {"phi": paper.SMALLEST_PHI})
+    lengths = np.diff(ends, prepend=0)
+    curves = stretch_curves(chain, report.track(lengths.tolist(), "A small phi"))
+    optima = np.diff(
+        [_summed_optima(chain._replace(shocks=end)) for end in ends.tolist()], prepend=0
+    )
+    settled = curves[:, -1] * lengths
+    return pd.DataFrame(
         {
-            "schedule": schedule,
-            "T": interval,
-            "phi": f"{phi:g}",
-            "shocks": cells[schedule, interval, "vertex"][0].shocks,
-            "ours": curves[schedule, interval, "vertex"].mean(),
-            "paper": printed,
-            "recentred": curves[schedule, interval, "start"].mean(),
-            "fixed": optimal_profit(schedule, 100, math.inf)[0],
+            "from shock": ends - lengths + 1,
+            "to": ends,
+            "share of the optimum": settled / optima,
+            "since the start": settled.cumsum() / optima.cumsum(),
         }
-        for schedule, row in paper.TABLE_3.items()
-        for interval, (printed, phi) in row.items()
-    ]
-    return pd.DataFrame(rows)
+    )
 
 
 def section_5_1(report: Report, scale: Scale) -> pd.DataFrame:
@@ -147,7 +156,7 @@ def _transients(
     }
     curves = _mean_curves(report, name, cells)
 
-    figure = plotting.new_figure(14, 4.6)
+    figure = plotting.new_figure(11, 4)
     figure.suptitle(f"{name}: amoeba's recovery from a shock under {subject}")
     periods = np.arange(1, _LONG_INTERVAL + 1)
     for axes, (title, (schedule, consumers)) in zip(

@@ -1,6 +1,6 @@
 """`pricing-gym reproduce bundles`: Kephart et al.'s tables and figures, beside ours."""
 
-from pricing_baselines.bundles import landscapes, recoveries
+from pricing_baselines.bundles import landscapes, price_wars, recoveries, tuning
 from pricing_baselines.report import Report
 
 
@@ -18,11 +18,24 @@ def reproduce(report: Report, *, full: bool) -> None:
     report.figure("figure-2", landscapes.figure_2())
 
     scale = recoveries.FULL if full else recoveries.QUICK
-    title = "Table 3: amoeba's mean profit, C = 10"
-    report.table("table-3", title, recoveries.table_3(report, scale))
+    wars = price_wars.play_all(report, *scale.wars)
+    title = f"Price wars between two amoebas, late in {scale.wars[0]:,} runs"
+    report.table("price-wars", title, price_wars.table(wars), digits=2)
     report.remark(
-        "`recentred` is amoeba with centre=start, and `fixed` is the best fixed schedule."
+        f"The price is the lowest for {price_wars.BASKET} articles. It is at war below "
+        f"{price_wars.WAR:.0%} of a lone amoeba's median. {price_wars.two_part_roles(wars)}"
     )
+    report.figure("price-wars", price_wars.figure(wars))
+
+    found = tuning.search(report, scale, tuning.table_3_cells())
+    title = "Table 3: amoeba's mean profit, C = 10"
+    report.table("table-3", title, tuning.table_3(report, scale, found))
+    report.remark("`recentred` is amoeba with centre=start, at the paper's phi.")
+    found |= tuning.search(report, scale, tuning.cells_near_break_even(found))
+    title = "Section 5.3: the shock interval above which amoeba beats a fixed schedule"
+    report.table("break-even", title, tuning.break_even_table(found), digits=0)
+    report.figure("break-even", tuning.break_even_figure(found))
+
     title = "Section 5.1: the two-part tariff, C = 10, by the length of the chain"
     report.table("section-5-1", title, recoveries.section_5_1(report, scale))
     report.remark(
@@ -31,3 +44,5 @@ def reproduce(report: Report, *, full: bool) -> None:
     )
     report.figure("figure-3", recoveries.figure_3(report, scale))
     report.figure("figure-4", recoveries.figure_4(report, scale))
+    title = "Section 5.2: settled nonlinear profit at phi = 0.02. The paper has about a third"
+    report.table("small-phi", title, recoveries.small_phi(report, scale))

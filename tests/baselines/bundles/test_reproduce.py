@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from rich.console import Console
 
-from pricing_baselines.bundles import landscapes, paper, recoveries
-from pricing_baselines.bundles.chains import Chain, recovery_curve, recovery_curves
+from pricing_baselines.bundles import landscapes, paper, price_wars, recoveries, tuning
+from pricing_baselines.bundles.chains import Chain, recovery_curve, recovery_curves, stretch_curves
 from pricing_baselines.bundles.reproduce import reproduce
 from pricing_baselines.report import Report
 from pricing_gym.core import plotting
@@ -65,18 +65,50 @@ def test_table_3_holds_outside_the_two_part_row(schedule):
         assert ours == pytest.approx(printed, abs=0.02)
 
 
+def test_a_chain_s_stretches_add_up_to_the_chain():
+    chain = Chain("Mixed", 10, 50, 30, {})
+    early, late = stretch_curves(chain, [10, 20])
+    np.testing.assert_allclose(early, recovery_curve(chain._replace(shocks=10)))
+    np.testing.assert_allclose((early + 2 * late) / 3, recovery_curve(chain))
+
+
+def test_the_search_finds_that_rare_shocks_call_for_a_large_phi(report):
+    scale = recoveries.QUICK._replace(table_shocks=800)
+    found = tuning.search(report, scale, [("Pure", 10), ("Pure", 1000)])
+    assert 0.1 <= found["Pure", 10].phi <= 0.4 < 0.8 <= found["Pure", 1000].phi
+    assert found["Pure", 10].profit == pytest.approx(0.847, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("gains", "interval"),
+    [
+        ((-1, 1, 2), 1000**0.5),
+        ((1, -1, 3), 100 * 10**0.25),
+        ((1, 2, 3), np.nan),
+        ((-1, 1, -1), np.nan),
+    ],
+)
+def test_break_even_is_the_last_crossing(gains, interval):
+    np.testing.assert_allclose(tuning.break_even([10, 100, 1000], np.array(gains)), interval)
+
+
+def test_amoebas_fight_over_perfect_substitutes_and_not_over_unrelated_ones():
+    results = {("pure", one): price_wars.play("pure", one, 40, 40) for one in (None, 0, 1)}
+    alone, unrelated, substitutes = price_wars.table(results)["share at war"]
+    assert max(alone, unrelated) < 0.1 < 0.5 < substitutes
+
+
 def test_the_report_holds_every_table_and_figure(report, monkeypatch):
-    tiny = recoveries.Scale(5, 10_000, dict.fromkeys(paper.TABLE_3_INTERVALS, 1), (2, 4))
+    tiny = recoveries.Scale(5, 10_000, 8, 5, (2, 4), (1, 3), (4, 2))
     monkeypatch.setattr(recoveries, "QUICK", tiny)
-    monkeypatch.setattr(recoveries, "_TABLE_3_SHOCKS", 5)
     with plotting.style():
         reproduce(report, full=False)
-    assert sorted(path.stem for path in report.folder.glob("*.png")) == [
-        f"figure-{number}" for number in (1, 2, 3, 4)
-    ]
+    pictures = {path.stem for path in report.folder.glob("*.png")}
+    assert pictures == {"break-even", "price-wars", *(f"figure-{n}" for n in (1, 2, 3, 4))}
     tables = {path.stem: pd.read_csv(path) for path in report.folder.glob("*.csv")}
-    assert tables["table-3"].notna().all(axis=None)
+    assert tables["table-3"].drop(columns=["error", "recentred"]).notna().all(axis=None)
     assert len(tables["table-3"]) == 18
+    assert tables["small-phi"]["share of the optimum"].between(0.85, 1).all()
     tariffs = tables["table-1"].query("schedule != 'Nonlinear'")
     np.testing.assert_allclose(tariffs["ours"], tariffs["paper"], rtol=0.015)
     nonlinear = tables["equation-3"]

@@ -1,0 +1,165 @@
+"""Section 5.3: the best φ for each shock interval, and where amoeba overtakes a fixed schedule.
+
+φ is chosen on tuning seeds and then measured on others, so that luck in choosing earns nothing.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pricing_baselines.bundles import paper
+from pricing_baselines.bundles.chains import Chain
+from pricing_baselines.bundles.landscapes import optimal_profit
+from pricing_baselines.bundles.recoveries import Key, Scale, chain_curves
+from pricing_baselines.report import Report
+from pricing_gym.core import plotting
+from pricing_gym.core.arrays import Floats
+from pricing_gym.core.seeds import TUNING_SEEDS
+
+PHIS = (paper.SMALLEST_PHI, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
+#: Nonlinear chains are dear, and so short. A short one would flatter the smallest φ, whose profit
+#: takes thousands of shocks to decay.
+NONLINEAR_PHIS = (0.1, 0.3, 0.5, 0.7, 0.9)
+#: A standard error is given only for this many chains or more.
+_ENOUGH_CHAINS = 8
+
+#: A schedule and a shock interval.
+Cell = tuple[str, int]
+
+
+class Measured(NamedTuple):
+    phi: float
+    profit: float
+    error: float
+
+
+def _chains(scale: Scale, cell: Cell, tuning: bool = False, **options: object) -> list[Chain]:
+    """Two-part chains vary most, since some get trapped, and short intervals are cheap."""
+    schedule, interval = cell
+    count = scale.chains if schedule == "TwoPart" or interval < 100 else scale.chains // 8
+    shocks = scale.table_shocks
+    if schedule == "Nonlinear":
+        shocks, count = min(shocks, 2 * scale.nonlinear_periods // interval), 1
+    seeds = TUNING_SEEDS[: max(1, count // 4)] if tuning else range(max(1, count))
+    return [Chain(schedule, 10, interval, shocks, options, seed) for seed in seeds]
+
+
+def _profits(report: Report, title: str, cells: Mapping[Key, list[Chain]]) -> dict[Key, Floats]:
+    return {key: curves.mean(axis=1) for key, curves in chain_curves(report, title, cells).items()}
+
+
+def search(report: Report, scale: Scale, cells: Sequence[Cell]) -> dict[Cell, Measured]:
+    """Each cell's best φ on a grid, and what it earns."""
+    grids = {cell: NONLINEAR_PHIS if cell[0] == "Nonlinear" else PHIS for cell in cells}
+    trials = {
+        (cell, phi): _chains(scale, cell, tuning=True, phi=phi)
+        for cell, grid in grids.items()
+        for phi in grid
+    }
+    tried = _profits(report, "Searching for phi", trials)
+    best = {
+        cell: grid[np.argmax([tried[cell, phi].mean() for phi in grid])]
+        for cell, grid in grids.items()
+    }
+    chains = {cell: _chains(scale, cell, phi=phi) for cell, phi in best.items()}
+    measured = {}
+    for cell, profits in _profits(report, "Measuring the best phi", chains).items():
+        enough = profits.size >= _ENOUGH_CHAINS
+        error = profits.std(ddof=1) / math.sqrt(profits.size) if enough else math.nan
+        measured[cell] = Measured(best[cell], profits.mean(), error)
+    return measured
+
+
+def table_3_cells() -> list[Cell]:
+    return [(schedule, interval) for schedule, row in paper.TABLE_3.items() for interval in row]
+
+
+def table_3(report: Report, scale: Scale, found: dict[Cell, Measured]) -> pd.DataFrame:
+    cells = table_3_cells()
+    chains = {}
+    for cell in cells:
+        if found[cell].phi != paper.best_phi(*cell):
+            chains[cell, "vertex"] = _chains(scale, cell)
+        if cell[0] in ("TwoPart", "Mixed"):
+            chains[cell, "start"] = _chains(scale, cell, centre="start")[:1]
+    profits = {key: each.mean() for key, each in _profits(report, "Table 3", chains).items()}
+    return pd.DataFrame(
+        {
+            "schedule": schedule,
+            "T": interval,
+            "shocks": _chains(scale, cell)[0].shocks,
+            "our phi": f"{found[cell].phi:g}",
+            "ours": found[cell].profit,
+            "error": found[cell].error,
+            "paper's phi": f"{paper.best_phi(*cell):g}",
+            "ours at it": profits.get((cell, "vertex"), found[cell].profit),
+            "paper": paper.TABLE_3[schedule][interval][0],
+            "recentred": profits.get((cell, "start"), math.nan),
+        }
+        for cell in cells
+        for schedule, interval in [cell]
+    )
+
+
+def fixed_profit(schedule: str) -> float:
+    return optimal_profit(schedule, 100, math.inf)[0]
+
+
+def break_even(intervals: Sequence[int], gains: Floats) -> float:
+    """Where amoeba's gain last rises through 0, linearly in log T. NaN if it does not."""
+    losing = np.flatnonzero(~(gains > 0))
+    if not losing.size or losing[-1] == len(gains) - 1:
+        return math.nan
+    pair = slice(losing[-1], losing[-1] + 2)
+    return math.exp(np.interp(0.0, gains[pair], np.log(intervals[pair])))
+
+
+def _gains(found: dict[Cell, Measured], schedule: str) -> tuple[list[int], Floats, Floats]:
+    intervals = sorted(interval for name, interval in found if name == schedule)
+    _, profits, errors = np.array([found[schedule, interval] for interval in intervals]).T
+    return intervals, profits - fixed_profit(schedule), errors
+
+
+def cells_near_break_even(found: dict[Cell, Measured]) -> list[Cell]:
+    """Two more intervals in the decade where each schedule breaks even."""
+    crossings = {name: break_even(*_gains(found, name)[:2]) for name in paper.BREAK_EVEN}
+    return [
+        (schedule, factor * 10 ** math.floor(math.log10(crossing)))
+        for schedule, crossing in crossings.items()
+        if not math.isnan(crossing)
+        for factor in (2, 5)
+    ]
+
+
+def break_even_table(found: dict[Cell, Measured]) -> pd.DataFrame:
+    rows = []
+    for schedule, printed in paper.BREAK_EVEN.items():
+        intervals, gains, errors = _gains(found, schedule)
+        band = [break_even(intervals, gains + z * np.nan_to_num(errors)) for z in (1.96, -1.96)]
+        low, high = band if band[0] != band[1] else (math.nan, math.nan)
+        rows.append((schedule, break_even(intervals, gains), low, high, printed))
+    return pd.DataFrame(rows, columns=["schedule", "ours", "95% from", "to", "paper"])
+
+
+def break_even_figure(found: dict[Cell, Measured]) -> Figure:
+    figure = plotting.new_figure(7.5, 4.2)
+    axes = figure.subplots()
+    axes.axhline(0.0, color=plotting.GREY, linewidth=1)
+    for (schedule, printed), colour in zip(
+        paper.BREAK_EVEN.items(), plotting.COLOURS, strict=False
+    ):
+        intervals, gains, errors = _gains(found, schedule)
+        axes.errorbar(intervals, gains, 1.96 * errors, fmt="o-", ms=4, c=colour, label=schedule)
+        axes.plot(printed, 0.0, "x", color=colour, markersize=10, markeredgewidth=2)
+    plotting.log_scale(axes)
+    axes.set(
+        title="Where amoeba overtakes a fixed schedule. Crosses are the paper's estimates",
+        xlabel="periods between shocks, T",
+        ylabel="amoeba's profit less the fixed one",
+    )
+    axes.legend(loc="lower right")
+    return figure
