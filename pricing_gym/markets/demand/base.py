@@ -96,7 +96,7 @@ class DemandMarket(Market[Any]):
                 quantity_centre=self.quantity_centre,
                 per_quantity_scale=1.0 / self.quantity_scale,
                 regressors=np.zeros((prior.mean.shape[1], WIDTH)),
-                shocks=np.zeros((products, WIDTH)),
+                shocks=np.zeros((WIDTH, products)),
             )
         )
 

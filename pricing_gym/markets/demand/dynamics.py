@@ -14,8 +14,8 @@ from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.draws import fork, normal, uniform
 from pricing_gym.core.memory import prefetch
 from pricing_gym.core.packed import flat_kernel
-from pricing_gym.core.vectors import WIDTH, gather, read_row, scatter, spread
-from pricing_gym.markets.demand.matrices import cholesky
+from pricing_gym.core.vectors import WIDTH, gather, read_row, scatter, spread, write_row
+from pricing_gym.markets.demand.matrices import cholesky, is_dominant
 from pricing_gym.markets.demand.regression import LEVEL, SLOPE
 
 _NOISE, _COVARIATES, _DRIFT, _CURVES = range(4)
@@ -44,6 +44,13 @@ def _normal_above(key: np.uint64, cutoff: float) -> float:
         if uniform(key, attempt + 1) < math.exp(-0.5 * (excess - overshoot) ** 2):
             return cutoff + excess
         attempt += 2
+
+
+@inline
+def _fill_normals(key: np.uint64, first: int, values: Floats) -> None:
+    entries = values.flat
+    for index in range(values.size):
+        entries[index] = normal(key, first + index)
 
 
 @lean_kernel
@@ -79,17 +86,18 @@ def draw_matrices(
     for lane in lanes:
         key, curves, index = fork(keys[lane], _CURVES), coefficients[0, lane], 0
         while True:
+            _fill_normals(key, index, curves)
+            index += curves.size
             for product in range(products):
                 for column in range(regressors):
-                    draw = normal(key, index)
+                    draw = curves[product, column]
                     curves[product, column] = mean[product, column] + sds[column] * draw
-                    index += 1
             for row in range(products):
                 for column in range(row + 1):
                     both = curves[row, SLOPE + column] + curves[column, SLOPE + row]
                     scratch[row, column] = -0.5 * both
                 scratch[row, row] += flattest
-            if cholesky(scratch):
+            if is_dominant(scratch) or cholesky(scratch):
                 break
 
 
@@ -138,7 +146,7 @@ class Rules(NamedTuple):
     quantity_centre: float
     per_quantity_scale: float
     regressors: Floats  #: `(regressors, WIDTH)` room for a vector of lanes' regressors
-    shocks: Floats  #: `(products, WIDTH)` room for their standard normals
+    shocks: Floats  #: `(WIDTH, products)` room for their standard normals
 
 
 @flat_kernel
@@ -161,24 +169,23 @@ def sell(
     others = regressors - SLOPE - products
     shown = outcomes.shape[2] - others
     for seller in range(sellers):
-        curves, seen = coefficients[seller], outcomes[seller]
+        curves, posted, seen = coefficients[seller], actions[seller], outcomes[seller]
         for first in range(0, lanes, WIDTH):
             for place in range(min(WIDTH, lanes - first)):
                 lane = first + place
                 prefetch(curves, lane * products * regressors, products * regressors)
-                key = fork(keys[lane], _NOISE)
                 first_shock = (period[lane] * sellers + seller) * products
-                for product in range(products):
-                    rules.shocks[product, place] = normal(key, first_shock + product)
-                    rules.regressors[SLOPE + product, place] = actions[seller, lane, product]
+                _fill_normals(fork(keys[lane], _NOISE), first_shock, rules.shocks[place])
                 for other in range(others):
                     value = _other_regressor(actions, covariates, seller, lane, other)
                     rules.regressors[SLOPE + products + other, place] = value
                     seen[lane, shown + other] = value
+            for product in range(products):
+                write_row(rules.regressors, SLOPE + product, gather(posted, (first, product)))
 
             total = spread(0.0)
             for product in range(products):
-                shock = rules.noise * read_row(rules.shocks, product)
+                shock = rules.noise * gather(rules.shocks, (0, product))
                 response = gather(curves, (first, product, LEVEL)) + shock
                 for column in range(SLOPE, regressors):
                     coefficient = gather(curves, (first, product, column))

@@ -31,6 +31,24 @@ def cholesky(matrix: Floats) -> bool:
 
 
 @lean_kernel
+def is_dominant(matrix: Floats) -> bool:
+    """A quick proof that a symmetric matrix is positive definite, from its lower half.
+
+    By Gershgorin's theorem it is, if each diagonal entry outweighs the rest of its row. The margin
+    is far above any rounding in `cholesky`, which would agree.
+    """
+    for row in range(len(matrix)):
+        rest = 0.0
+        for column in range(row):
+            rest += abs(matrix[row, column])
+        for later in range(row + 1, len(matrix)):
+            rest += abs(matrix[later, row])
+        if not matrix[row, row] > 1.000001 * rest:
+            return False
+    return True
+
+
+@lean_kernel
 def invert(matrix: Floats) -> bool:
     """Invert a symmetric matrix in place, by Gauss-Jordan. False unless positive definite."""
     size = len(matrix)
