@@ -1,6 +1,7 @@
 """The commands that have no folder of their own: list, run and benchmark."""
 
 import json
+import sys
 
 import pandas as pd
 import pytest
@@ -37,6 +38,13 @@ def test_benchmark_writes_a_row_for_each_id_asked_for(tmp_path):
     assert "convex" in pd.read_csv(tmp_path / "policies.csv")["policy"].tolist()
 
 
+def test_benchmark_against_itself_finds_the_same_bits(tmp_path):
+    options = ["--env", "LinearDemand-v0", "--seconds", "0.001", "--out", str(tmp_path)]
+    assert main(["benchmark", "--against", sys.executable, *options]) == 0
+    (table,) = tmp_path.glob("*.csv")
+    assert pd.read_csv(table)[["id", "same bits"]].values.tolist() == [["LinearDemand-v0", "yes"]]
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -48,6 +56,7 @@ def test_benchmark_writes_a_row_for_each_id_asked_for(tmp_path):
         ("run missing.yaml", "missing.yaml"),
         ("reproduce bundle", "did you mean 'bundles'"),
         ("benchmark --section vectors", "did you mean 'vector'"),
+        ("benchmark --against nowhere", "neither a virtual environment nor a Python"),
         ("lsit", "lsit"),
     ],
 )

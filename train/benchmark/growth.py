@@ -1,8 +1,10 @@
 """How the cost of an episode grows with the market's size, and what a new process costs."""
 
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator, Sequence
@@ -10,18 +12,26 @@ from typing import Any
 
 import gymnasium as gym
 
+from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import market_spec
 from pricing_train.benchmark import timing
 from pricing_train.benchmark.stepping import Row
 
 _SIZES = ("consumers", "articles", "buyers", "horizon", "days")
 _LANES = 256
-_STARTS = 7
+_WARM_STARTS = 2
 _BARE_START = "import gymnasium, numba"
 _FIRST_STEP = (
     "import gymnasium; env = gymnasium.make('pricing_gym:{}'); "
     "env.reset(seed=0); env.step(env.action_space.sample())"
 )
+_README_ID = "TwoPartBundle-v0"
+_README_EXAMPLE = f"""{_FIRST_STEP.format(_README_ID)}
+import pricing_gym
+env.unwrapped.encode((50, 3))
+for name in "best-fixed", "amoeba", "ppo", "oracle":
+    pricing_gym.evaluate(name, "{_README_ID}", episodes=100).ceilings
+"""
 
 
 def scaling(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
@@ -48,19 +58,31 @@ def _episode_cost(
 
 
 def startup(env_ids: Sequence[str], seconds: float) -> Iterator[Row]:
-    """A new process that makes an environment and steps once, with a warm kernel cache"""
-    for env_id in env_ids:
-        program = _FIRST_STEP.format(env_id)
-        _wall_time(program)  # Warms the cache.
-        pairs = [(_wall_time(program), _wall_time(_BARE_START)) for _ in range(_STARTS)]
-        yield {
-            "id": env_id,
-            "seconds": statistics.median(ours for ours, _ in pairs),
-            "times the imports": statistics.median(ours / bare for ours, bare in pairs),
-        }
+    """Seconds for a new process to make an environment and step once"""
+    programs = {env_id: _FIRST_STEP.format(env_id) for env_id in env_ids}
+    if _README_ID in env_ids:
+        programs["README example"] = _README_EXAMPLE
+    for name, program in programs.items():
+        with tempfile.TemporaryDirectory() as cache:
+            cold = _cost(program, cache)
+            warm = statistics.mean(_cost(program, cache) for _ in range(_WARM_STARTS))
+            imports = _cost(_BARE_START, cache)
+        ratios = {"cold, times warm": cold / warm, "warm, times the imports": warm / imports}
+        yield {"id": name, "cold": cold, "warm": warm, **ratios}
 
 
-def _wall_time(program: str) -> float:
-    began = time.perf_counter()
-    subprocess.run([sys.executable, "-c", program], check=True)
-    return time.perf_counter() - began
+def _cost(program: str, cache: str) -> float:
+    """Processor seconds, or wall seconds on Windows, which does not count a child's."""
+    began = _seconds()
+    variables = os.environ | timing.ONE_THREAD | {"NUMBA_CACHE_DIR": cache}
+    done = subprocess.run(
+        [sys.executable, "-c", program], env=variables, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        raise InputError(f"a new process could not step: {timing.last_line(done.stderr)}")
+    return _seconds() - began
+
+
+def _seconds() -> float:
+    times = os.times()
+    return time.perf_counter() if os.name == "nt" else times.children_user + times.children_system

@@ -5,13 +5,14 @@ import platform
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from pricing_baselines.report import Report
 from pricing_gym.core.errors import unknown
 from pricing_gym.core.registry import built_in_ids
-from pricing_train.benchmark import collusion, growth, learning, stepping
+from pricing_train.benchmark import collusion, growth, installs, learning, stepping
 from pricing_train.tasks import load_task
 
 SECTIONS = {
@@ -32,16 +33,29 @@ SECTIONS = {
 QUICK = ("vector", "single", "amoeba", "convex")
 
 
-def benchmark(report: Report, names: Sequence[str], env_ids: Sequence[str], seconds: float) -> None:
+def benchmark(
+    report: Report,
+    names: Sequence[str],
+    env_ids: Sequence[str],
+    seconds: float,
+    against: Path | None = None,
+) -> None:
+    """`against` is another install. Its table comes first, and alone unless sections are named."""
     for name in names:
         if name != "all" and name not in SECTIONS:
             raise unknown("section", name, [*SECTIONS, "all"])
     ids = [load_task(env_id).env_id for env_id in env_ids] or built_in_ids()
+    chosen = SECTIONS if "all" in names else names or (() if against else QUICK)
+    sections: dict[str, Any] = {name: SECTIONS[name] for name in chosen}
+    if against:
+        sections = {"against": installs.Install.at(against).race, **sections}
     report.remark(_machine())
-    for name in report.track(list(SECTIONS if "all" in names else names or QUICK), "Timing"):
-        section = SECTIONS[name]
+    for name in report.track(list(sections), "Timing"):
+        section = sections[name]
         if rows := list(section(ids, seconds)):
             report.table(name, section.__doc__ or name, pd.DataFrame(rows), digits=2)
+        elif name == "against":
+            report.remark(f"{against} has none of these ids.")
         elif name == "convex" and "LinearDemand-v0" in ids:
             report.remark("Install cvxpy to time convex against the paper's programme.")
 

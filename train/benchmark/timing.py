@@ -14,6 +14,8 @@ from pricing_gym.core.base_env import BaseEnv
 LANES = 4096
 ROUNDS = 3
 CARTPOLE = "CartPole-v1"
+#: For a new process, whose thread pools would otherwise spin and be counted.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _DISTINCT_ACTIONS = 8
 _CARTPOLE_STEPS = 100
 
@@ -91,6 +93,11 @@ def envpool_workload() -> Workload | None:
         return actions.size
 
     return play
+
+
+def last_line(stderr: str) -> str:
+    """Where a Python that failed names the cause."""
+    return stderr.strip().rpartition("\n")[2]
 
 
 def _random_actions(space: gym.Space) -> "itertools.cycle[Any]":
