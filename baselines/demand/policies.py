@@ -1,7 +1,7 @@
 """The paper's simple policies (Sections 7 to 9), and two later ones on the same posterior."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +32,7 @@ class Static(Policy):
     """Section 7: the best price under the prior, whatever is observed."""
 
     paper = "demand"
+    given = "model"
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
@@ -51,7 +52,8 @@ class Static(Policy):
 class BayesianPolicy(Policy):
     """Updates the posterior each period, and leaves the choice of price to `choose`."""
 
-    paper = "demand"
+    paper: ClassVar[str | None] = "demand"
+    given = "model"
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
@@ -110,8 +112,13 @@ class ThompsonOptions(Options):
 
 
 class Thompson(BayesianPolicy):
-    """Thompson sampling: the best price on one curve drawn from the posterior."""
+    """Thompson sampling: the best price on one curve drawn from the posterior.
 
+    Thompson (1933), "On the likelihood that one unknown probability exceeds another in view of the
+    evidence of two samples", Biometrika 25.
+    """
+
+    kind, paper = "reference", None
     options_class = ThompsonOptions
 
     def choose(self, observations: Floats32, memory: Memory) -> Floats:
@@ -133,8 +140,11 @@ class ControlledVariance(BayesianPolicy):
     """The myopic price, kept out of a shrinking interval around the mean past price.
 
     The prior's myopic price counts as one past price, so the first period already experiments.
+    After den Boer and Zwart (2014), "Simultaneously learning and optimizing using controlled
+    variance pricing", Management Science 60(3).
     """
 
+    kind, paper = "reference", None
     options_class = ControlledVarianceOptions
 
     @classmethod
