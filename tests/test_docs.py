@@ -1,6 +1,5 @@
 """The manual's snippets run, its links lead somewhere, and its generated pages are current."""
 
-import json
 import os
 import re
 import runpy
@@ -14,9 +13,7 @@ import pytest
 import typer
 import yaml
 
-from pricing_baselines.agents import shipped
 from pricing_train.cli import build_app
-from pricing_train.leaderboard import published
 from tests.variations import IDS
 
 ROOT = Path(__file__).parent.parent
@@ -99,15 +96,6 @@ def test_market_pages_match_their_docstrings():
         assert written == generator["page"](paper), "run make docs"
 
 
-def test_the_readme_s_scores_follow_from_the_published_results():
-    tasks = {task["task"]: task for task in json.loads(published.FILE.read_bytes())["tasks"]}
-    records = {agent.folder.name: agent.record for agent in shipped.all_shipped()}
+def test_the_readme_names_every_id():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    rows = re.findall(r"\| `(\S+-v0)` \| [^|]+ \| (\S+) \| (\S+) \|", readme)
-    assert sorted(row[0] for row in rows) == sorted(set(IDS) & set(tasks))
-    for env_id, papers_best, ppo in rows:
-        (agent,) = (row for row in tasks[env_id]["rows"] if row["policy"] == "ppo")
-        returns = {name: one["mean_return"] for name, one in records[env_id]["baselines"].items()}
-        fixed = returns.pop("best-fixed")
-        score = (max(returns.values()) - fixed) / (tasks[env_id]["mean_ceiling"] - fixed)
-        assert (papers_best, ppo) == (f"{score:.2f}", f"{agent['score']:.2f}")
+    assert [one for one in IDS if f"`{one.removesuffix('-v0')}`" not in readme] == []

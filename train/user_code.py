@@ -11,10 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pricing_gym.core.errors import InputError, described
-from pricing_gym.play.user_modules import DATA_SUFFIXES as DATA_SUFFIXES
-from pricing_gym.play.user_modules import SUITE as SUITE
 from pricing_gym.play.user_modules import OwnFiles, on_path, own_files, split
-from pricing_gym.play.user_modules import home_of as home_of
 from pricing_train.parcels import Parcel, unpack
 
 #: The markets' code that this process has imported for good, by each file's path in its source.

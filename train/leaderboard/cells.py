@@ -13,12 +13,13 @@ import numpy as np
 from pricing_gym.core import seeds
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.base_env import PolicyEnv
+from pricing_gym.core.policy import hashed_seed
 from pricing_gym.core.registry import MarketSpec, market_spec
 from pricing_gym.play import rollout
 from pricing_gym.play.policies import as_policy
 from pricing_gym.play.simulation import Simulation
 from pricing_train.leaderboard.curves import Curves
-from pricing_train.leaderboard.entrants import Player
+from pricing_train.leaderboard.entrants import Edited, Player
 from pricing_train.leaderboard.sources import check_suite, digest
 from pricing_train.tasks import Task
 
@@ -37,6 +38,7 @@ class Stage:
     opponents: list[Player]
     #: The digest of our code, for a worker that has an installation of its own.
     suite: str | None
+    seeds: range
 
     @contextmanager
     def opened(self) -> Iterator[MarketSpec]:
@@ -52,6 +54,8 @@ class Stage:
 
 @dataclass
 class Cell(ABC):
+    #: What progress calls it.
+    label: str
     stage: Stage
     players: tuple[Player, ...] = ()
 
@@ -65,8 +69,15 @@ class Cell(ABC):
 
 def play_cell(cell: Cell) -> Json:
     check_suite(cell.stage.suite)
-    with cell.stage.opened() as spec:
-        return cell.play(spec, seeds.LEADERBOARD_SEEDS[: cell.stage.task.episodes])
+
+    def play() -> Json:
+        with cell.stage.opened() as spec:
+            return cell.play(spec, cell.stage.seeds)
+
+    try:
+        return play()
+    except Edited:  # Now the copy that the key was made from plays.
+        return play()
 
 
 class Ceilings(Cell):
@@ -141,6 +152,7 @@ class Duel(Cell):
 
 def _seed_global_generators(seed: int) -> None:
     """A user's policy may draw from these, and a resumed run must give the same results."""
+    seed = hashed_seed(seed)
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     if "torch" in sys.modules:

@@ -27,16 +27,16 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "episodes, no training": Case(1, 500, 0.0, 0.5),
+    "episodes, no training": Case(1, 200, 0.0, 0.5),
     "ten episodes, no training": Case(1, 10, 0.0, 0.5),
-    "skewed episodes, no training": Case(1, 500, 0.0, 0.5, skewed=True),
-    "episodes, three seeds": Case(3, 100, 0.0, 0.5),
-    "both alike, three seeds": Case(3, 100, 0.05, 0.5),
-    "two seeds": Case(2, 100, 0.1, 0.01),
-    "three seeds": Case(3, 100, 0.1, 0.01),
-    "ten seeds": Case(10, 100, 0.1, 0.01),
-    "episodes, across four tasks": Case(1, 100, 0.0, 0.5, tasks=4),
-    "three seeds, across four tasks": Case(3, 100, 0.1, 0.01, tasks=4),
+    "skewed episodes, no training": Case(1, 200, 0.0, 0.5, skewed=True),
+    "episodes, three seeds": Case(3, 50, 0.0, 0.5),
+    "both alike, three seeds": Case(3, 50, 0.05, 0.5),
+    "two seeds": Case(2, 50, 0.1, 0.01),
+    "three seeds": Case(3, 50, 0.1, 0.01),
+    "ten seeds": Case(10, 50, 0.1, 0.01),
+    "episodes, across four tasks": Case(1, 50, 0.0, 0.5, tasks=4),
+    "three seeds, across four tasks": Case(3, 50, 0.1, 0.01, tasks=4),
 }
 
 

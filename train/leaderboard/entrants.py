@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pricing_baselines.agents.agent import Agent
+from pricing_baselines.agents.origin import origin
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.recipe import Recipe
 from pricing_gym.core.registry import MarketSpec
@@ -28,8 +29,6 @@ from pricing_train.leaderboard.sources import digest, module_digest
 from pricing_train.user_code import Source, locate
 from pricing_train.yaml_files import parse_value
 
-AGENT = "ppo"
-
 
 class Edited(InputError):
     """A policy's files changed while it played, so its result belongs to no key."""
@@ -40,6 +39,12 @@ class Player(ABC):
 
     #: Changes whenever its play might.
     key: str
+    #: The most that it had to go on: observations, the market's model, or hidden state.
+    given: str | None = "observations"
+    #: What replaces its default options, if anything was asked to.
+    options: dict[str, Any] | None = None
+    #: For an agent, itself before training.
+    untrained: "Player | None" = None
 
     @abstractmethod
     def opened(self) -> AbstractContextManager[Any]:
@@ -104,9 +109,9 @@ class WithExtras(Player):
 
     key: str
     player: Player
-    settings: dict[str, Any]
     wrapper: Imported | None
     statistics: bytes | bool | None
+    options: dict[str, Any] | None = None
 
     @contextmanager
     def opened(self) -> Iterator[Recipe]:
@@ -117,7 +122,7 @@ class WithExtras(Player):
                 file = Path(stack.enter_context(tempfile.TemporaryDirectory()), "vecnormalize.pkl")
                 file.write_bytes(statistics)
             named = file if isinstance(statistics, bytes) else statistics
-            yield as_recipe(policy, self.settings, wrapper=wrapper, vecnormalize=named)
+            yield as_recipe(policy, self.options, wrapper=wrapper, vecnormalize=named)
 
 
 @dataclass
@@ -154,14 +159,15 @@ def entrant(
 
 
 def named_or_stored(text: str) -> Entrant:
-    if text == AGENT:
-        return Entrant(text, "agent", functools.partial(_agents, None))
     if text not in policy_names() and text and Path(text).exists():
-        return Entrant(text, "agent", functools.partial(_agents, text), median_run=True)
+        return Entrant(text, "agent", functools.partial(_agents, Agent, text), median_run=True)
     factory = policy_factory(text)
+    if isinstance(factory, type) and issubclass(factory, Agent):
+        return Entrant(text, "agent", functools.partial(_agents, factory, None))
     entry = installed_policies()[text]
     code = module_digest(entry.module)
     player = Installed(digest(text, entry.value, code), text, code)
+    player.given = _given(factory)
     kind = getattr(factory, "kind", None)
     if kind not in ("reference", "agent"):
         kind = "paper" if getattr(factory, "paper", None) else "user"
@@ -174,10 +180,22 @@ def _if_it_fits(name: str, factory: Any, player: Player, spec: MarketSpec) -> li
     return [player]
 
 
-def _agents(path: str | None, spec: MarketSpec) -> list[Player]:
-    files = Agent.stored_files(spec.build(), path)
-    contents = [(file.suffix.lower(), file.read_bytes()) for file in files]
-    return [StoredAgent(digest(content), suffix, content) for suffix, content in contents]
+def _given(factory: Any) -> str:
+    declared = getattr(factory, "given", None)
+    return str(declared) if declared in ("model", "hidden state") else "observations"
+
+
+def _agents(agent: type[Agent], path: str | None, spec: MarketSpec) -> list[Player]:
+    files = agent.stored_files(spec.build(), path)
+    players = [_stored(file) for file in files]
+    players[0].given, untrained = origin(files[0])
+    players[0].untrained = _stored(untrained) if untrained else None
+    return players
+
+
+def _stored(file: Path) -> Player:
+    content = file.read_bytes()
+    return StoredAgent(digest(content), file.suffix.lower(), content)
 
 
 def _imported(text: str, travels: bool) -> Entrant:
@@ -198,9 +216,22 @@ def _import(text: str, travels: bool) -> tuple[Imported, Any]:
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from None
     player.key = digest(player.target, source.files if source else module_digest(module))
+    player.given = _given(factory)
     if source and travels:
         player.source = source._replace(originals=None)
     return player, factory
+
+
+def extended(
+    player: Player, options: dict[str, Any], wrapper: Imported | None = None, statistics: Any = None
+) -> Player:
+    """With nothing to add, it keeps its key, and so shares its cells."""
+    extras = options, wrapper and wrapper.key, statistics
+    key = player.key if extras == ({}, None, None) else digest(player.key, *extras)
+    result = WithExtras(key, player, wrapper, statistics, options)
+    result.given = player.given
+    result.untrained = player.untrained and extended(player.untrained, options, wrapper, statistics)
+    return result
 
 
 def _with_extras(
@@ -211,11 +242,7 @@ def _with_extras(
         vecnormalize if vecnormalize in (None, False) else Path(str(vecnormalize)).read_bytes()
     )
 
-    def extended(player: Player) -> Player:
-        key = digest(player.key, options, wrapping and wrapping.key, statistics)
-        return WithExtras(key, player, options, wrapping, statistics)
-
     def players(spec: MarketSpec) -> list[Player]:
-        return [extended(player) for player in row.players(spec)]
+        return [extended(player, options, wrapping, statistics) for player in row.players(spec)]
 
     return replace(row, name=name, players=players, duels=wrapping is None)

@@ -22,6 +22,21 @@ def interval(row: Json, name: str = "score") -> str:
     return f"{score(row[f'{name}_low'])} to {score(row[f'{name}_high'])}"
 
 
+def given(row: Json) -> str:
+    return row["given"] or "unknown"
+
+
+def lead(row: Json) -> str:
+    """With its interval."""
+    if row["lead"] is None:
+        return MISSING
+    return f"{'+' * (row['lead'] > 0)}{score(row['lead'])} ({interval(row, 'lead')})"
+
+
+def options(row: Json) -> str:
+    return ", ".join(f"{name}={value}" for name, value in (row["options"] or {}).items())
+
+
 def money(value: float | None, task: Json) -> str:
     """With the same decimals throughout a task, whose unit may be of any size."""
     if value is None:
@@ -36,15 +51,17 @@ def duration(seconds: float | None) -> str:
     return f"{seconds / size:.{1 if seconds < 9.95 * size else 0}f} {unit}"
 
 
-def caption(task: Json) -> str:
+def caption(task: Json, seed: int) -> str:
     """What was played, in one line."""
-    parts = [f"{task['episodes']:,} episodes"]
+    parts = [f"{task['episodes']:,} episodes" + f" from seed {seed}" * bool(seed)]
     for name, value in task["changed_settings"].items():
         parts.append(f"{name}={value if isinstance(value, str) else json.dumps(value)}")
     if task["mean_ceiling"] is not None:
         ceiling = f"ceiling {money(task['mean_ceiling'], task)}"
         if task["ceiling_follows_play"]:
-            ceiling += " (the best response in the episodes of best-fixed)"
+            ceiling += (
+                " (the best response in the episodes of best-fixed; regret is against one's own)"
+            )
         elif task["ceiling_is_bound"]:
             ceiling += " (an upper bound)"
         parts.append(ceiling)
@@ -59,8 +76,10 @@ def remarks(task: Json) -> list[str]:
         for duel in task["duels"]
         if duel["error"] and failed.isdisjoint((duel["policy"], duel["rival"]))
     ]
+    untuned = f"At their defaults, and may earn more when tuned: {', '.join(task['untuned'])}."
     return [
         *([task["note"]] if task["note"] else []),
+        *([untuned] if task["untuned"] else []),
         *(f"{name} was skipped: {reason}" for name, reason in task["skipped"].items()),
         *(f"{one['policy']} against {one['rival']} failed: {one['error']}" for one in unexplained),
     ]

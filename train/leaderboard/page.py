@@ -19,7 +19,7 @@ _COLOURS = {
     "paper": ("#0072B2", "#009E73", "#56B4E9", "#7B61C9", "#999933", "#44AA99", "#6677DD"),
     "agent": ("#D55E00", "#E69F00", "#A6611A"),
     "user": ("#CC3399", "#AA4499", "#EE7788"),
-    "reference": ("#8B5E3C",),
+    "reference": ("#8B5E3C", "#5F7A61", "#B08968", "#6D597A", "#4F6D7A", "#A98467"),
 }
 _SHOWN_AT_FIRST = {"paper": 2, "agent": 3, "user": 3, "reference": 0}
 _REFERENCES = {
@@ -62,8 +62,12 @@ def _leaders(task: Json) -> dict[str, Json]:
     return {row["kind"]: row for row in reversed(scored) if row["kind"] != "reference"}
 
 
-def _duels(task: Json) -> dict[tuple[str, str], Json]:
-    return {(duel["policy"], duel["rival"]): duel for duel in task["duels"]}
+def _duels(task: Json) -> dict[str, dict[str, Json]]:
+    """Each duel by its policy and its rival, among those that have a row to show, in its order."""
+    duels = {(duel["policy"], duel["rival"]): duel for duel in task["duels"]}
+    played = [row["policy"] for row in task["rows"] if not row["error"]]
+    names = [name for name in played if (name, name) in duels]
+    return {name: {rival: duels[name, rival] for rival in names} for name in names}
 
 
 def _lines(task: Json) -> list[dict[str, Any]]:

@@ -1,24 +1,29 @@
 """The results that ship with the package, and the check that a replay matches them.
 
 To publish a full run: `python -m pricing_train.leaderboard.published RUN_FOLDER DOCS_FOLDER`.
+Without arguments, it only writes the manual's tables again from what is published.
 """
 
 import math
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import typer
 
 from pricing_gym.core.errors import InputError, unknown
-from pricing_gym.core.storage import read_json, write_json, write_text
-from pricing_train.leaderboard import page, tables
+from pricing_gym.core.storage import write_json, write_text
+from pricing_train.leaderboard import manual, page, tables
 from pricing_train.leaderboard.cells import Json
 from pricing_train.leaderboard.plan import BEST_FIXED
 from pricing_train.leaderboard.reports import RESULTS
-from pricing_train.leaderboard.results import FORMAT
+from pricing_train.leaderboard.results import read_results
 
 FILE = Path(__file__).parent / "published.json"
 _BULKY = {"returns", "other_seeds_returns", "ceilings", "curves"}
+_SCORE = "score", "score_low", "score_high"
+_LEAD = "lead", "lead_low", "lead_high"
 _ROUNDING = 1e-9
 # Processors round differently in the last bit. That can tip a tie and send an episode down another
 # path, so a replay may stray by a little of the published interval, or of the score's unit.
@@ -52,7 +57,7 @@ class Check(NamedTuple):
 
 def selection(tasks: Sequence[str], policies: Sequence[str]) -> list[Json]:
     """The published results of these tasks and policies. To name none is to name all."""
-    published = {task["task"]: task for task in read_json(FILE, FORMAT)["tasks"]}
+    published = {task["task"]: task for task in read_results(FILE)["tasks"]}
     for name in tasks:
         if name not in published:
             raise unknown("published task", name, published)
@@ -80,12 +85,15 @@ def checks(published: Json, replayed: Json) -> Iterator[Check]:
     unit = abs(ceiling - best_fixed["mean_return"])
     yield Check(f"{task}: episodes", published["episodes"], replayed["episodes"], 0.0)
     yield Check(f"{task}: ceiling", ceiling, replayed["mean_ceiling"], _SHARE_OF_UNIT * unit)
+    # A lead is over the best paper's row, which has none, and which `selection` may have left out.
+    leads = any(row["kind"] == "paper" and row["lead"] is None for row in published["rows"])
     for row in published["rows"]:
         width = row["gain_high"] - row["gain_low"]
         slack = max(_SHARE_OF_INTERVAL * width, _SHARE_OF_UNIT * unit)
         tolerances = dict.fromkeys(("mean_return", "regret"), slack)
         if row["score"] is not None:
-            tolerances |= dict.fromkeys(("score", "score_low", "score_high"), slack / unit)
+            scores = *_SCORE, "untrained", *(_LEAD if leads else ())
+            tolerances |= {name: slack / unit for name in scores if row[name] is not None}
         for figure, tolerance in tolerances.items():
             replay = rows.get(row["policy"], {}).get(figure)
             yield Check(f"{task}: {figure} of {row['policy']}", row[figure], replay, tolerance)
@@ -98,22 +106,69 @@ def checks(published: Json, replayed: Json) -> Iterator[Check]:
             yield Check(name, duel[figure], again.get(figure), tolerance)
 
 
+def overall_checks(replayed: Json) -> Iterator[Check]:
+    """The published figures across tasks, against a replay of everything."""
+    rows = {row["policy"]: row for row in replayed["overall"]}
+    for row in read_results(FILE)["overall"]:
+        slack = max(_SHARE_OF_INTERVAL * (row["score_high"] - row["score_low"]), _SHARE_OF_UNIT)
+        for figure in *_SCORE, "untrained", *_LEAD:
+            if row[figure] is not None:
+                replay = rows.get(row["policy"], {}).get(figure)
+                yield Check(
+                    f"across tasks: {figure} of {row['policy']}", row[figure], replay, slack
+                )
+
+
 def publish(run: Path, docs: Path) -> None:
-    """Keep a run's figures in the package, and its table and page in the manual."""
-    results = read_json(run / RESULTS, FORMAT)
+    """Keep a run's figures in the package, and its tables and page in the manual."""
+    results = read_results(run / RESULTS)
+    if results["seed"]:
+        raise InputError(f"{run} was played with --seed; published results start at seed 0")
     for task in results["tasks"]:
         errors = [one["error"] for one in (*task["rows"], *task["duels"]) if one["error"]]
         if errors or task["mean_ceiling"] is None:
             raise InputError(f"{task['task']} has failed cells: {(errors or [task['note']])[0]}")
     tasks = [{**_light(task), "rows": list(map(_light, task["rows"]))} for task in results["tasks"]]
     write_json(FILE, {**results, "tasks": tasks}, indent=1)
-    write_text(docs / "results.md", tables.markdown(results))
     write_text(docs / "results.html", page.html(results))
+    for path, text in pages(docs).items():
+        write_text(path, text)
+
+
+def pages(docs: Path) -> dict[Path, str]:
+    """What each page of the manual that shows published figures should say."""
+    results = read_results(FILE)
+    marked = [path for path in (docs.parent / "README.md", *docs.glob("*.md")) if path.exists()]
+    texts = {path: path.read_text(encoding="utf-8") for path in marked}
+    filled = {
+        path: manual.filled(text, results)
+        for path, text in texts.items()
+        if manual.MARKED.search(text)
+    }
+    return {**filled, docs / "results.md": tables.markdown(results)}
 
 
 def _light(record: Json) -> Json:
     return {name: value for name, value in record.items() if name not in _BULKY}
 
 
+def main(
+    run: Annotated[Path | None, typer.Argument(help="A full leaderboard's folder.")] = None,
+    docs: Annotated[Path, typer.Argument(help="The manual's folder.")] = Path("docs"),
+) -> None:
+    """Publish a run, and write the manual's tables from the published results."""
+    try:
+        if run is not None:
+            publish(run, docs)
+        elif not docs.is_dir():
+            raise InputError(f"there is no folder {docs}; run this from the root of a clone")
+        else:
+            for path, text in pages(docs).items():
+                write_text(path, text)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+
+
 if __name__ == "__main__":
-    publish(*map(Path, sys.argv[1:]))
+    typer.run(main)

@@ -4,27 +4,58 @@ import platform
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import pricing_gym
+from pricing_gym.core.storage import read_json
 from pricing_train.cluster import Failure
+from pricing_train.leaderboard import tuned
 from pricing_train.leaderboard.cells import Json
-from pricing_train.leaderboard.entrants import Entrant
+from pricing_train.leaderboard.entrants import Entrant, Player
 from pricing_train.leaderboard.plan import BEST_FIXED, Contest
 from pricing_train.leaderboard.running import Outcomes
-from pricing_train.leaderboard.score import Resampled, headroom, interquartile_mean, resampled_means
+from pricing_train.leaderboard.score import Resampled, headroom, interquartile, resampled_means
 
 FORMAT = 1
 #: The row of the overall table that takes the best paper's algorithm on each task.
 BEST_OF_PAPERS = "best of the papers"
 _LIBRARIES = "numpy", "numba", "scipy", "gymnasium"
-#: Each policy's score on one task, by its name and kind.
-_Scores = dict[tuple[str, str], Resampled]
+#: What a policy may have been given, from the least to the most.
+GIVEN = "observations", "model", "hidden state in training", "hidden state"
+#: What results of release 0.1.0 lack.
+_NEWER_IN_ROWS = "given", "options", "untrained", "lead", "lead_low", "lead_high"
 
 
-def gather(contests: Sequence[Contest], outcomes: Outcomes) -> Json:
+class _Scored(NamedTuple):
+    """A row's standing on one task."""
+
+    score: Resampled
+    given: str | None
+    untrained: float | None
+
+
+#: By each policy's name and kind.
+_Scores = dict[tuple[str, str], _Scored]
+
+
+def read_results(path: Path) -> Json:
+    """A `results.json` of any release, with every key of this one's."""
+    results = {"seed": 0, **read_json(path, FORMAT)}
+    for task in results["tasks"]:
+        task.setdefault(
+            "untuned", [row["policy"] for row in task["rows"] if row["kind"] == "paper"]
+        )
+    for rows in results["overall"], *(task["rows"] for task in results["tasks"]):
+        for row in rows:
+            for name in _NEWER_IN_ROWS:
+                row.setdefault(name, None)
+    return results
+
+
+def gather(contests: Sequence[Contest], outcomes: Outcomes, seed: int = 0) -> Json:
     tasks, scores = zip(*(_task(contest, outcomes) for contest in contests), strict=True)
     return {
         "format": FORMAT,
@@ -34,6 +65,7 @@ def gather(contests: Sequence[Contest], outcomes: Outcomes) -> Json:
             "python": platform.python_version(),
             "machine": f"{platform.system()} {platform.machine()}",
         },
+        "seed": seed,
         "overall": _overall([one for one in scores if one]),
         "tasks": list(tasks),
     }
@@ -43,19 +75,27 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
     spec = contest.task.spec()
     market = spec.build()
     settings = spec.settings.model_dump(mode="json")
+    if spec.levels is not None or "levels" in contest.task.settings:
+        settings.setdefault("levels", spec.levels)
     # Where the ceiling follows the play, that of `best-fixed` serves every policy's score. Against
     # its own ceiling a policy could gain by starting a price war, which lowers the ceiling.
     bound = outcomes[(contest.ceilings or contest.episodes[BEST_FIXED][0]).key]
     ceilings = None if isinstance(bound, Failure) else bound["ceilings"]
-    rows = [
-        _row(one, [outcomes[cell.key] for cell in contest.episodes[one.name]])
-        for one in contest.entrants
-    ]
+    rows = []
+    for one in contest.entrants:
+        cells = contest.episodes[one.name]
+        rows.append(_row(one, cells[0].players[0], [outcomes[cell.key] for cell in cells]))
     played = [row for row in rows if row["error"] is None]
-    played.sort(key=lambda row: (-row["mean_return"], row["policy"]))
+    played.sort(key=lambda row: (-row["mean_return"], row["options"] is None, row["policy"]))
     for row in played:
         if own := row["ceilings"] or ceilings:
             row["regret"] = float(np.mean(own)) - row["mean_return"]
+
+    untrained = {name: outcomes[cell.key] for name, cell in contest.untrained.items()}
+    failed = {name: one.message for name, one in untrained.items() if isinstance(one, Failure)}
+    before = {
+        name: one["returns"] for name, one in untrained.items() if not isinstance(one, Failure)
+    }
 
     scores: _Scores = {}
     if isinstance(bound, Failure):
@@ -63,11 +103,11 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
     elif ceilings is None:
         note = "No scores: this market has no ceiling, so policies are ranked by return."
         if any(row["policy"] == BEST_FIXED for row in played):
-            _compare(contest.task.name, played, None)
+            _compare(contest.task.name, played, None, before)
     elif all(row["policy"] != BEST_FIXED for row in played):
         note = "No scores: best-fixed failed."
     else:
-        scores = _compare(contest.task.name, played, ceilings)
+        scores = _compare(contest.task.name, played, ceilings, before)
         note = "" if scores else "No scores: the ceiling is not measurably above best-fixed."
     return {
         "task": contest.task.name,
@@ -79,18 +119,24 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
         "ceiling_is_bound": market.ceiling_is_bound,
         "ceiling_follows_play": market.ceiling_follows_play,
         "note": note,
-        "skipped": contest.skipped,
+        "skipped": contest.skipped
+        | {f"{name} before training": why for name, why in failed.items()},
+        "untuned": tuned.lacking(contest.entrants),
         "rows": [*played, *(row for row in rows if row["error"] is not None)],
         "duels": [_duel(pair, outcomes[cell.key]) for pair, cell in contest.duels.items()],
         "ceilings": ceilings,
     }, scores
 
 
-def _row(entrant: Entrant, outcomes: list[Any]) -> Json:
+def _row(entrant: Entrant, player: Player, outcomes: list[Any]) -> Json:
+    trained_on_hidden = entrant.kind == "agent" and player.given == "hidden state"
     row = {
         "policy": entrant.name,
         "kind": entrant.kind,
+        "given": "hidden state in training" if trained_on_hidden else player.given,
+        "options": player.options,
         **_columns("score", None),
+        "untrained": None,
         "mean_return": None,
         "regret": None,
         "seconds_per_decision": None,
@@ -117,7 +163,9 @@ def _row(entrant: Entrant, outcomes: list[Any]) -> Json:
     }
 
 
-def _compare(task: str, ranked: list[Json], ceilings: list[float] | None) -> _Scores:
+def _compare(
+    task: str, ranked: list[Json], ceilings: list[float] | None, untrained: dict[str, list[float]]
+) -> _Scores:
     """Fill in each row's paired comparisons, and return the scores if the task has any."""
     returns = {
         f"{task}/{row['policy']}": [row["returns"], *row["other_seeds_returns"]] for row in ranked
@@ -132,8 +180,12 @@ def _compare(task: str, ranked: list[Json], ceilings: list[float] | None) -> _Sc
         gain = mean.minus(means[BEST_FIXED])
         row.update(_columns("gain", gain))
         if unit is not None:
-            scores[row["policy"], row["kind"]] = gain.over(unit)
-            row.update(_columns("score", gain.over(unit)))
+            if row["policy"] in untrained:
+                start = float(np.mean(untrained[row["policy"]]))
+                row["untrained"] = (start - means[BEST_FIXED].value) / unit.value
+            scored = _Scored(gain.over(unit), row["given"], row["untrained"])
+            scores[row["policy"], row["kind"]] = scored
+            row.update(_columns("score", scored.score))
             if paper not in (None, row["policy"]):
                 row.update(_columns("lead", mean.minus(means[paper]).over(unit)))
     if scores and paper is not None:
@@ -152,15 +204,31 @@ def _duel(pair: tuple[str, str], outcome: Json | Failure) -> Json:
 
 
 def _overall(tasks: list[_Scores]) -> list[Json]:
-    by_policy = defaultdict(list)
+    played_by = defaultdict(list)
     for scores in tasks:
-        for policy, score in scores.items():
-            by_policy[policy].append(score)
-    rows: list[Json] = []
-    for (name, kind), own in by_policy.items():
-        if len(own) == 1:  # Its one task's table says it all.
-            continue
-        value, low, high = interquartile_mean(own)
-        figures = {"score": value, "score_low": low, "score_high": high}
-        rows.append({"policy": name, "kind": kind, **figures, "tasks": len(own), "of": len(tasks)})
+        for policy in scores:
+            played_by[policy].append(scores)
+    rows = [
+        {**_across(policy, own), "tasks": len(own), "of": len(tasks)}
+        for policy, own in played_by.items()
+        if len(own) > 1  # Otherwise its one task's table says it all.
+    ]
     return sorted(rows, key=lambda row: (row["tasks"] < row["of"], -row["score"], row["policy"]))
+
+
+def _across(policy: tuple[str, str], tasks: list[_Scores]) -> Json:
+    """A policy's row over the tasks that it played. Its lead is over the papers on those."""
+    from scipy.stats import trim_mean
+
+    scores, given, untrained = zip(*(task[policy] for task in tasks), strict=True)
+    score, papers, lead = interquartile(scores), (BEST_OF_PAPERS, "paper"), None
+    if policy != papers and all(papers in task for task in tasks):
+        lead = score.minus(interquartile([task[papers].score for task in tasks]))
+    return {
+        "policy": policy[0],
+        "kind": policy[1],
+        "given": max(given, key=GIVEN.index) if set(given) <= set(GIVEN) else None,
+        **_columns("score", score),
+        "untrained": None if None in untrained else float(trim_mean(untrained, 0.25)),
+        **_columns("lead", lead),
+    }

@@ -17,12 +17,13 @@ from pricing_train.leaderboard.cells import Json
 _CSV_COLUMNS = (
     *("task", "policy", "kind", "score", "score_low", "score_high", "mean_return", "regret"),
     *("seconds_per_decision", "gain", "gain_low", "gain_high", "lead", "lead_low", "lead_high"),
-    *("episodes", "training_seeds", "error", "format"),
+    *("episodes", "training_seeds", "error", "format", "given", "untrained", "seed"),
 )
 #: A spreadsheet takes text that starts with one of these for a formula.
 _FORMULA_STARTS = "=", "+", "-", "@"
-_TEXT_COLUMNS = 2
+_TEXT_COLUMNS = "policy", "kind", "given"
 _ESSENTIAL_COLUMNS = 5
+_OPTIONAL_COLUMNS = "score", "95% interval", "untrained", "lead"
 _GUTTER = 2
 
 
@@ -33,33 +34,56 @@ class _Section(NamedTuple):
     rows: list[list[str]]
     remarks: list[str]
 
+    def without_blanks(self) -> "_Section":
+        """Less the columns on which no row has anything to say."""
+        columns = [
+            column
+            for column in zip(self.header, *self.rows, strict=True)
+            if column[0] not in _OPTIONAL_COLUMNS or set(column[1:]) != {figures.MISSING}
+        ]
+        header, *rows = map(list, zip(*columns, strict=True))
+        return self._replace(header=header, rows=rows)
+
 
 def _sections(results: Json) -> Iterator[_Section]:
     """Each task, then the table across tasks if there is one."""
-    ranking = ["policy", "kind", "score", "95% interval"]
+    ranking = ["policy", "kind", "score", "95% interval", "given"]
     for task in results["tasks"]:
         rows = [
             [
                 *_ranking(row),
                 figures.money(row["mean_return"], task),
+                figures.score(row["untrained"]),
+                figures.lead(row),
                 figures.money(row["regret"], task),
                 figures.duration(row["seconds_per_decision"]),
             ]
             for row in task["rows"]
         ]
         errors = [f"{row['policy']} failed: {row['error']}" for row in task["rows"] if row["error"]]
-        header = [*ranking, "return", "regret", "time"]
+        header = [*ranking, "return", "untrained", "lead", "regret", "time"]
         remarks = errors + figures.remarks(task)
-        yield _Section(task["task"], figures.caption(task), header, rows, remarks)
+        caption = figures.caption(task, results["seed"])
+        yield _Section(task["task"], caption, header, rows, remarks).without_blanks()
     if results["overall"]:
-        rows = [[*_ranking(row), f"{row['tasks']} of {row['of']}"] for row in results["overall"]]
+        rows = [
+            [
+                *_ranking(row),
+                f"{row['tasks']} of {row['of']}",
+                figures.score(row["untrained"]),
+                figures.lead(row),
+            ]
+            for row in results["overall"]
+        ]
         caption = "The interquartile mean of each policy's scores, on the tasks that it played"
-        yield _Section("Across tasks", caption, [*ranking, "tasks"], rows, [])
+        yield _Section(
+            "Across tasks", caption, [*ranking, "tasks", "untrained", "lead"], rows, []
+        ).without_blanks()
 
 
 def _ranking(row: Json) -> list[str]:
     score = "failed" if row.get("error") else figures.score(row["score"])
-    return [row["policy"], row["kind"], score, figures.interval(row)]
+    return [row["policy"], row["kind"], score, figures.interval(row), figures.given(row)]
 
 
 def show(results: Json, console: Console) -> None:
@@ -68,9 +92,10 @@ def show(results: Json, console: Console) -> None:
         console.print(section.caption, style="dim")
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         shown = _columns_that_fit(section, console.width)
-        for place, name in enumerate(section.header[:shown]):
-            justify: Any = "left" if place < _TEXT_COLUMNS else "right"
-            table.add_column(name, justify=justify, no_wrap=place > 0, overflow="fold")
+        for name in section.header[:shown]:
+            justify: Any = "left" if name in _TEXT_COLUMNS else "right"
+            wraps = name in ("policy", "given")
+            table.add_column(name, justify=justify, no_wrap=not wraps, overflow="fold")
         for row in section.rows:
             table.add_row(*row[:shown], style="bold" if row[1] in ("agent", "user") else None)
         console.print(table)
@@ -89,16 +114,19 @@ def markdown(results: Json) -> str:
     lines = [
         "# Leaderboard",
         "",
-        "The papers' algorithms have their default options, and several earn more when tuned.",
         "Written by `pricing-gym leaderboard`. A score of 0 is the best constant action and 1 is",
-        "the ceiling. Return and regret are means per episode. Time is processor time per decision",
+        "the ceiling. A name that ends in `-tuned` plays the options that a search on other seeds",
+        "found. *Given* is the most that a policy had: observations alone, the market's model, or",
+        "hidden state. *Untrained* is an agent's score before training. *Lead* is the score less",
+        "that of the best paper's algorithm, with its paired 95% interval.",
+        "Return and regret are means per episode. Time is processor time per decision",
         f"in a batch, on {results['versions']['machine']}.",
     ]
     sections = list(_sections(results))
     if results["overall"]:
         sections.insert(0, sections.pop())
     for section in sections:
-        rule = ["---"] * _TEXT_COLUMNS + ["---:"] * (len(section.header) - _TEXT_COLUMNS)
+        rule = ["---" if name in _TEXT_COLUMNS else "---:" for name in section.header]
         rows = [section.header, rule, *(map(_plain, row) for row in section.rows)]
         lines += ["", f"## {_plain(section.title)}", "", f"{_plain(section.caption)}.", ""]
         lines += [f"| {' | '.join(row)} |" for row in rows]
@@ -118,7 +146,7 @@ def spreadsheet(results: Json) -> str:
     writer.writerow(_CSV_COLUMNS)
     for task in results["tasks"]:
         for row in task["rows"]:
-            values = {**task, **row, "format": results["format"]}
+            values = {**task, **row, "format": results["format"], "seed": results["seed"]}
             writer.writerow(_inert(values[column]) for column in _CSV_COLUMNS)
     return text.getvalue()
 

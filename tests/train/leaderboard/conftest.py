@@ -7,6 +7,7 @@ import pytest
 from pricing_train import workers
 from pricing_train.cli import main
 from pricing_train.leaderboard import running
+from pricing_train.leaderboard.cells import Duel
 
 
 @pytest.fixture
@@ -15,8 +16,9 @@ def played(monkeypatch, tmp_path):
     cells = []
 
     def run_here(function, jobs, **where):
-        cells[:] = jobs
+        cells[:] = [*cells, *jobs] if jobs and isinstance(jobs[0], Duel) else jobs
         for index, job in enumerate(jobs):
+            where["on_start"](index)
             yield index, workers.attempt(function, pickle.loads(pickle.dumps(job)))
 
     monkeypatch.setattr(running, "run_jobs", run_here)

@@ -1,6 +1,7 @@
 """Real processes, killed part-way: the command itself, and a worker of a Dask cluster."""
 
 import json
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,7 +10,16 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.train.leaderboard.entries import SHORT, untimed, write_agent, write_policy
+from pricing_train import cluster
+from pricing_train.leaderboard import progress, running
+from tests.train.leaderboard.entries import (
+    RIVALS,
+    SHORT,
+    rows_of,
+    untimed,
+    write_agent,
+    write_policy,
+)
 from tests.train.test_cluster import eventually, is_gone
 
 # While the file `hold` exists, the first process to play this policy signs `held` and waits.
@@ -69,9 +79,52 @@ def test_a_killed_run_resumes_to_the_same_results(arguments, leaderboard, start)
     eventually(lambda: is_gone(worker))
     assert not Path("killed/results.json").exists()
 
+    partial = Path("killed/cells", f".{'0' * 32}.partial.json")
+    partial.touch()
     resumed = start(*command, stderr=subprocess.PIPE, text=True)
     assert "3 kept, 6 to play" in resumed.communicate()[1]
     assert results_in("killed") == untimed(leaderboard(*arguments))
+    assert not partial.exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")
+def test_ctrl_c_writes_the_tables_of_what_had_finished(arguments, start):
+    Path("hold").touch()
+    run = start("pricing_train", "leaderboard", *arguments, "--out=out", "--workers=1")
+    worker = held_process(run)
+    run.send_signal(signal.SIGINT)
+    assert run.wait(timeout=300) == 130
+    assert is_gone(worker)
+    rows = rows_of(json.loads(Path("out/results.json").read_text()))
+    assert rows["amoeba"]["score"] is not None
+    assert "stopped" in rows["mine:P"]["error"]
+    assert Path("out/index.html").exists()
+
+
+def test_a_policy_that_hangs_is_named_and_costs_only_its_row(
+    played, leaderboard, monkeypatch, capsys
+):
+    """It alone plays in a process of its own, so that no other cell is on the clock."""
+    here, apart = running.run_jobs, []
+
+    def run_jobs(function, jobs, **where):
+        for index, job in enumerate(jobs):
+            hangs = "stuck" in job.label
+            apart.extend([job] * hangs)
+            begin = {"on_start": lambda _, index=index: where["on_start"](index)}
+            ((_, result),) = (cluster.run_jobs if hangs else here)(function, [job], **where | begin)
+            yield index, result
+
+    monkeypatch.setattr(running, "run_jobs", run_jobs)
+    monkeypatch.setattr(progress, "_SLOW_SECONDS", 0.01)
+    stuck = write_policy("stuck", "time.sleep(600)", preamble="import time")
+    results = leaderboard(*RIVALS, *stuck, "--policy=random", "--timeout=1")
+    rows = rows_of(results)
+    assert "timed out after 1 s" in rows["stuck:P"]["error"]
+    assert (rows["random"]["error"], len(apart)) == (None, 1)
+    for duel in results["tasks"][0]["duels"]:
+        assert bool(duel["error"]) == ("stuck:P" in (duel["policy"], duel["rival"]))
+    assert "still playing stuck:P on DemandOligopoly-v0" in capsys.readouterr().err
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(
@@ -86,6 +139,16 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(
     address = json.loads(contact.read_text())["address"]
     worker = "distributed.cli.dask_worker", address, *loopback, "--nthreads=1", "--no-nanny"
     workers = {one.pid: one for one in [start(*worker, cwd=elsewhere) for _ in range(2)]}
+
+    # With no nanny, a crash within a worker would leave none for the other jobs.
+    started = []
+    orders = ["__import__('os')._exit(7)", "__import__('time').sleep(600)", "2", "3"]
+    jobs = cluster.run_jobs(eval, orders, scheduler=address, timeout=1, on_start=started.append)
+    outcomes = dict(jobs)
+    assert outcomes[0].message == "its process died with exit code 7"
+    assert (outcomes[2], outcomes[3]) == (2, 3)
+    assert "timed out" in outcomes[1].message
+    assert 1 in started
 
     local = untimed(leaderboard(*arguments))
     Path("hold").touch()

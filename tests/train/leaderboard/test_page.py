@@ -46,6 +46,11 @@ def test_the_page_sorts_draws_and_shows_names_as_text(page, leaderboard):
     assert names[1] in bundles.locator(".legend").inner_text()
     assert page.locator("u, th b, th i, .legend b, .legend i").count() == 0
 
+    assert "posted price" in rivals.locator("figure", has_text="Price path").text_content()
+    overflowing = "all => all.filter(one => one.scrollWidth > one.clientWidth).length"
+    assert page.eval_on_selector_all(".scroll", overflowing) == 0
+    assert page.eval_on_selector(".scroll", "one => getComputedStyle(one).overflowY") == "hidden"
+
     table.get_by_role("button", name="Policy").click()
     assert order() == sorted(ranked)
     table.get_by_role("button", name="Score").click()

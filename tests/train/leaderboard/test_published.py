@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -7,10 +8,13 @@ from pricing_gym import list_policies
 from pricing_gym.core.errors import InputError
 from pricing_train import tasks
 from pricing_train.cli import main
-from pricing_train.leaderboard import published, tables
+from pricing_train.leaderboard import manual, page, published, tables, tuned
 from pricing_train.leaderboard.cells import Duel
+from pricing_train.leaderboard.results import read_results
+from tests.released.support import every_release
 from tests.train.leaderboard.entries import rows_of, write_policy
 
+ROOT = Path(__file__).parents[3]
 SMALL = {"Pure": "PureBundle-v0\nsettings: {horizon: 30}", "Rivals": "DemandOligopoly-v0"}
 
 
@@ -57,9 +61,21 @@ def test_verify_replays_only_what_is_named(small, played):
     assert main(["leaderboard", "--verify", "--policy=random"]) == 2
 
 
+def test_verify_checks_the_figures_across_tasks(small, capsys):
+    small(lambda results: results["overall"][0].update(score=9.0))
+    assert main(["leaderboard", "--verify"]) == 1
+    assert "across tasks: score of" in capsys.readouterr().out
+
+
 def test_verify_notices_a_changed_task(small):
     Path("Pure.yaml").write_text(Path("Pure.yaml").read_text().replace("30", "31"))
     assert main(["leaderboard", "--verify", "--task=Pure"]) == 1
+
+
+def test_other_episodes_are_not_published(small, leaderboard):
+    leaderboard("--task=Pure", "--policy=random", "--seed=3")
+    with pytest.raises(InputError, match="--seed"):
+        published.publish(Path("out"), Path("docs"))
 
 
 def test_a_run_with_a_failure_is_not_published(small, leaderboard):
@@ -68,18 +84,67 @@ def test_a_run_with_a_failure_is_not_published(small, leaderboard):
         published.publish(Path("out"), Path("docs"))
 
 
-def test_the_published_results_are_of_the_frozen_tasks_and_the_manual_shows_them():
+def test_the_published_results_are_of_frozen_tasks():
     results = json.loads(published.FILE.read_text())
     for task in results["tasks"]:  # A task, policy or setting may be newer than they are.
         assert task["task"] in tasks.frozen_task_names()
         frozen = tasks.load_task(task["task"])
         assert task["episodes"] == frozen.episodes
-        assert set(published.policies_in([task])) <= set(
-            list_policies(frozen.env_id, **frozen.settings)
-        )
+        options = tuned.options(frozen.spec())
+        fitting = list_policies(frozen.env_id, **frozen.settings)
+        for row in task["rows"]:
+            name = row["policy"].removesuffix(tuned.SUFFIX)
+            assert name in fitting
+            assert row.get("options") == (None if name == row["policy"] else options[name])
         assert task["settings"].items() <= frozen.spec().settings.model_dump(mode="json").items()
-    page = Path(__file__).parents[3] / "docs" / "results.md"
-    assert page.read_text(encoding="utf-8") == tables.markdown(results)
+
+
+def test_the_readme_and_the_manual_show_the_published_results():
+    pages = published.pages(ROOT / "docs")
+    assert {ROOT / "README.md", ROOT / "docs/results.md"} <= set(pages)
+    for path, text in pages.items():
+        assert path.read_text("utf-8") == text, "run python -m pricing_train.leaderboard.published"
+
+
+def test_the_published_page_shows_the_published_results():
+    sections = (ROOT / "docs/results.html").read_text("utf-8").split('<section id="task-')[1:]
+    for section, task in zip(sections, read_results(published.FILE)["tasks"], strict=True):
+        shown = re.findall(r'class="number strong" data-value="([^"]+)"', section)
+        assert list(map(float, shown)) == [row["score"] for row in task["rows"]]
+
+
+def test_publishing_fills_the_marked_tables_and_nothing_else(small):
+    marked = "Before\n<!-- results: summary -->\n{}<!-- end of results -->\nAfter\n"
+    Path("README.md").write_text(marked.format("stale\n"))
+    published.publish(Path("out"), Path("docs"))
+    text = Path("README.md").read_text("utf-8")
+    assert re.fullmatch(marked.format("(?!.*stale).+"), text, re.DOTALL)
+    score = rows_of(read_results(published.FILE))["amoeba"]["score"]
+    assert f"| `Pure` | `amoeba` | {score:.2f} |" in text
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "said"), [(0.1, 0.3, (1, 0)), (-0.1, 0.3, (0, 0)), (-0.3, -0.1, (0, 1))]
+)
+def test_a_claim_of_a_lead_rests_on_its_interval(low, high, said):
+    results = read_results(published.FILE)
+    del results["tasks"][1:]
+    results["overall"] = []
+    results["tasks"][0]["rows"] = [rows_of(results)["ppo"] | {"lead_low": low, "lead_high": high}]
+    text = " ".join(manual._summary(results).split())
+    assert "ahead of the papers on {} of 1 tasks and behind on {}.".format(*said) in text
+    assert ("| **0." in text) == (low > 0)
+
+
+@every_release
+def test_a_releases_results_open_whole(release):
+    file = release / "stored/leaderboard/results.json"
+    results = read_results(file)
+    for old, new in zip(json.loads(file.read_bytes())["tasks"], results["tasks"], strict=True):
+        for old_row, row in zip(old["rows"], new["rows"], strict=True):
+            assert old_row.items() <= row.items()
+    for writer in page.html, tables.markdown, tables.spreadsheet:
+        assert "runs/sweep" in writer(results)
 
 
 def test_two_published_tasks_replay(played):

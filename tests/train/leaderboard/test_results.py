@@ -47,6 +47,65 @@ def test_rows_hold_what_evaluate_gives(leaderboard, played, capsys):
         assert f"{row['score']:.3f}" in next(one for one in text.split("\n") if "amoeba" in one)
 
 
+def test_a_seed_plays_other_episodes_and_shares_no_cell(leaderboard, played):
+    leaderboard(*SHORT, "--policy=amoeba")
+    results = leaderboard(*SHORT, "--policy=amoeba", "--seed=70")
+    expected = pricing_gym.evaluate("amoeba", "PureBundle-v0", 12, 70, {"horizon": 30})
+    assert rows_of(results)["amoeba"]["returns"] == expected.returns.tolist()
+    assert results["tasks"][0]["ceilings"] == expected.ceilings.tolist()
+    assert "12 episodes from seed 70" in Path("out/results.md").read_text()
+
+
+def test_levels_change_the_task_and_its_cells(leaderboard):
+    for levels in 3, 4:
+        results = leaderboard(*SHORT, "--policy=amoeba", f"--set=levels={levels}")
+        settings = {"horizon": 30, "levels": levels}
+        expected = pricing_gym.evaluate("amoeba", "PureBundle-v0", 12, 0, settings)
+        assert results["tasks"][0]["changed_settings"] == settings
+        assert rows_of(results)["amoeba"]["returns"] == expected.returns.tolist()
+
+
+def test_an_opponent_may_be_the_users_own_class(leaderboard):
+    _, name = write_policy("dear", "0.9")
+    row = rows_of(leaderboard(*RIVALS, f"--set=opponent={name}", "--policy=myopic"))["myopic"]
+    expected = pricing_gym.evaluate("myopic", "DemandOligopoly-v0", 6, 0, {"opponent": name})
+    assert row["returns"] == expected.returns.tolist()
+
+
+def test_each_row_says_what_it_was_given(leaderboard):
+    names = "myopic", "thompson", "controlled-variance", "hill-climb", "oracle"
+    flags = [*(f"--policy={name}" for name in names), *write_policy("mine")]
+    flags += write_agent("bare", 0.1, "LinearDemand-v0")
+    rows = rows_of(leaderboard("--task=LinearDemand-v0", "--episodes=30", *flags))
+    assert {name: (row["kind"], row["given"]) for name, row in rows.items()} == {
+        "best-fixed": ("reference", "observations"),
+        "myopic": ("paper", "model"),
+        "thompson": ("reference", "model"),
+        "controlled-variance": ("reference", "model"),
+        "hill-climb": ("reference", "observations"),
+        "oracle": ("reference", "hidden state"),
+        "mine:P": ("user", "observations"),
+        "bare": ("agent", None),
+    }
+
+
+def test_an_agents_row_has_its_score_before_training(leaderboard):
+    run, start = write_agent("run", 0.1), write_agent("start", -0.2)
+    Path("run/run.json").write_text('{"format": 1, "reward_reads_hidden": true}')
+    first = Path("run/checkpoints/step-0.npz")
+    first.parent.mkdir()
+    first.write_bytes(Path("start/agent.npz").read_bytes())
+    rows = rows_of(leaderboard(*SHORT, *run, *start))
+    assert rows["run"]["given"] == "hidden state in training"
+    assert rows["run"]["untrained"] == pytest.approx(rows["start"]["score"])
+    assert rows["start"]["untrained"] is None
+
+    first.write_bytes(b"damaged")
+    results = leaderboard(*SHORT, *run)
+    assert rows_of(results)["run"]["score"] == rows["run"]["score"]
+    assert "damaged" in results["tasks"][0]["skipped"]["run before training"]
+
+
 def test_batches_change_no_figure(leaderboard, monkeypatch):
     arguments = *SHORT, "--policy", "amoeba", "--set", "shock_interval=7"
     whole = rows_of(leaderboard(*arguments))["amoeba"]
@@ -125,10 +184,15 @@ def test_misfits_are_skipped_and_the_rest_averaged(leaderboard, capsys):
     assert "amoeba was skipped" in capsys.readouterr().out
     overall = {row["policy"]: row for row in results["overall"]}
     scores = [
-        rows_of(results, n)[name]["score"] for n, name in enumerate(["amoeba"] * 2 + ["myopic"])
+        rows_of(results, n)[name]["score"]
+        for n, name in enumerate(["amoeba-tuned"] * 2 + ["myopic"])
     ]
     assert overall["amoeba"]["tasks"] == 2
-    assert overall["amoeba"]["score"] == pytest.approx(np.mean(scores[:2]))
+    assert overall["amoeba-tuned"]["score"] == pytest.approx(np.mean(scores[:2]))
+    assert overall["amoeba"]["lead"] == pytest.approx(
+        overall["amoeba"]["score"] - np.mean(scores[:2])
+    )
+    assert overall["amoeba"]["lead_high"] < 0
     assert overall["best of the papers"]["score"] == pytest.approx(np.mean(scores))
 
 
@@ -179,10 +243,16 @@ def test_names_stay_text_in_the_spreadsheet_and_in_markdown(leaderboard):
         ("--task PureBundle-v0 --policy mine:Q", "has no attribute 'Q'"),
         ("--task PureBundle-v0 --policy mine:", "module:Class"),
         ("--task PureBundle-v0 --task Screening-v0 --set consumers=3", "Screening-v0: unknown"),
-        ("--task DemandOligopoly-v0 --set opponent=mine:P", "unknown policy 'mine:P'"),
-        ("--task DemandOligopoly-v0 --set opponent=model.zip", "can run code"),
+        ("--task DemandOligopoly-v0 --set opponent=absent:P", "absent"),
+        ("--task DemandOligopoly-v0 --set opponent=model.zip", "not an SB3 model"),
         ("--task PureBundle-v0 --out mine.py", "is a file"),
         ("--task PureBundle-v0 --out .", "index.html would be overwritten"),
+        ("--task PureBundle-v0 --timeout 0", "--timeout must be a positive"),
+        ("--task PureBundle-v0 --timeout nan", "--timeout must be a positive"),
+        ("--task PureBundle-v0 --seed 999999999", "kept for tuning and training"),
+        ("--task PureBundle-v0 --set horizon=9 --policy amoeba-tuned", "tuned only for the frozen"),
+        ("--task FiniteMonopoly-v0 --set days=100000", "days"),
+        ("--verify --seed 5", "without --seed"),
         ("--verify --episodes 5", "without --set or --episodes"),
     ],
 )

@@ -27,10 +27,9 @@ def test_the_score_and_its_interval_agree_with_scipys_paired_bootstrap():
 
 @pytest.mark.parametrize("case", coverage.CASES)
 def test_intervals_cover_the_true_score(case, monkeypatch):
-    """The command makes more trials, of more draws and episodes."""
+    """The command makes more trials, of more draws."""
     monkeypatch.setattr(scoring, "DRAWS", 400)
     case = coverage.CASES[case]
-    case = case._replace(episodes=min(case.episodes, 200 if case.skewed else 30))
     share = coverage.coverage(case, 800 // case.tasks)
     assert share >= coverage.LEAST_COVERAGE
     assert share < 0.98 or case.seeds > 1 or case.tasks > 1

@@ -7,11 +7,18 @@ import typer
 
 from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
-from pricing_train.cli.options import SetOption, assignments
+from pricing_train.cli.options import (
+    SetOption,
+    VecNormalizeOption,
+    WrapperOption,
+    assignments,
+    statistics_file,
+)
 
 _DEFAULT_OUT = Path("out/leaderboard")
 _MISMATCH = 1
 _FILE_WIDTH = 200
+_DEFAULT_TIMEOUT = 3600.0
 
 
 def command(
@@ -29,10 +36,18 @@ def command(
             metavar="NAME|RUN|module:Class", help="A policy to rank [default: all that fit]."
         ),
     ] = None,
+    wrapper: WrapperOption = None,
+    vecnormalize: VecNormalizeOption = None,
     set_: SetOption = None,
     episodes: Annotated[
         int | None, typer.Option(min=2, max=1_000_000, help="Episodes [default: the task's].")
     ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, help="Episode i is the one that reset(seed=SEED + i) starts.")
+    ] = 0,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Stop a cell that plays for longer.")
+    ] = _DEFAULT_TIMEOUT,
     out: Annotated[
         Path | None, typer.Option(help=f"Folder to write or resume [default: {_DEFAULT_OUT}].")
     ] = None,
@@ -53,31 +68,50 @@ def command(
     if not console.is_terminal:
         console.width = _FILE_WIDTH
     names, policies = task or [], policy or []
+    if not timeout > 0:
+        raise InputError(f"--timeout must be a positive number of seconds, got {timeout:g}")
     if verify:
+        if seed:
+            raise InputError("--verify replays the published episodes, without --seed")
         if set_ or episodes:
             raise InputError("--verify replays the published tasks, without --set or --episodes")
         expected = published.selection(names, policies)
         names, policies = [one["task"] for one in expected], published.policies_in(expected)
     tasks = plan.load_tasks(names, assignments(set_), episodes)
-    contests = plan.plan(tasks, policies, travels=scheduler is not None)
+    extras = {"wrapper": wrapper, "vecnormalize": statistics_file(vecnormalize)}
+    contests = plan.plan(tasks, policies, travels=scheduler is not None, seed=seed, **extras)
+    if verify:
+        for contest, one in zip(contests, expected, strict=True):
+            duels = {(duel["policy"], duel["rival"]) for duel in one["duels"]}
+            contest.narrow(published.policies_in([one]), duels)
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = out or (Path(scratch) if verify else _DEFAULT_OUT)
         reports.check_folder(folder)
-        outcomes = running.play_contests(contests, folder, workers=workers, scheduler=scheduler)
-        found = results.gather(contests, outcomes)
+        outcomes = running.play_contests(
+            contests, folder, workers=workers, scheduler=scheduler, timeout=timeout
+        )
+        found = results.gather(contests, outcomes, seed)
         reports.write_reports(found, folder)
+    if running.INTERRUPTED in outcomes.values():
+        if out or not verify:
+            message = f"Stopped. {folder / reports.PAGE} and the tables hold what had finished."
+            console.print(f"{message} Repeat the command to play the rest.", soft_wrap=True)
+        raise KeyboardInterrupt
     if verify:
-        _compare(expected, found["tasks"], console)
+        _compare(expected, found, console, everything=not (task or policy))
     else:
         tables.show(found, console)
         console.print(f"\nWrote {folder / reports.PAGE} and the tables beside it.", soft_wrap=True)
 
 
-def _compare(expected: Sequence[Any], replayed: Sequence[Any], console: Console) -> None:
-    from pricing_train.leaderboard.published import checks
+def _compare(expected: Sequence[Any], found: Any, console: Console, *, everything: bool) -> None:
+    from pricing_train.leaderboard.published import checks, overall_checks
 
+    replayed = found["tasks"]
     made = [check for pair in zip(expected, replayed, strict=True) for check in checks(*pair)]
+    if everything:
+        made += overall_checks(found)
     failed = [check for check in made if not check.passed]
     for check in failed:
         line = f"{check.name}: published {check.published}, replayed {check.replayed}"

@@ -1,5 +1,5 @@
 // Line charts from each task's JSON. Names reach the page only as text nodes.
-const MARGIN = { left: 56, right: 18, top: 10, bottom: 36 };
+const MARGIN = { left: 68, right: 18, top: 10, bottom: 36 };
 
 function element(tag, attributes = {}, ...children) {
   const drawn = ["svg", "path", "line", "text", "title"].includes(tag);
@@ -30,7 +30,7 @@ function label(value, largest) {
   return (value + 0).toLocaleString("en", { notation, maximumSignificantDigits: 6 });
 }
 
-// Each chart has a title, a note, an x label, and a function from a line to its [xs, ys].
+// Each chart has a title, a note, the labels of its axes, and a function from a line to its [xs, ys].
 function chartsOf(lines) {
   const zero = lines.find((line) => line.zero);
   const curve = (name) => (line) => [line[name].period, line[name].profit];
@@ -42,18 +42,19 @@ function chartsOf(lines) {
   };
   const path = (name) => (line) => [line.prices[name].map((_, at) => at + 1), line.prices[name]];
   const profit = [
-    ["Profit over time", "mean per period", "period", curve("over_time")],
-    zero && ["Gain over best-fixed", "cumulative", "period", gained],
-    lines[0].after_shock &&
-      ["Recovery after a shock", "mean profit", "periods since the shock", curve("after_shock")],
+    ["Profit over time", "mean per period", ["period", "profit"], curve("over_time")],
+    zero && ["Gain over best-fixed", "cumulative", ["period", "gain"], gained],
+    lines[0].after_shock && [
+      "Recovery after a shock", "mean", ["periods since the shock", "profit"], curve("after_shock"),
+    ],
   ];
   const prices = Object.keys(lines[0].prices).map((name) => [
-    `Price path: ${name}`, "first episode", "period", path(name),
+    `Price path: ${name}`, "first episode", ["period", `posted ${name}`], path(name),
   ]);
   return [...profit.filter(Boolean), ...prices];
 }
 
-function draw(svg, xLabel, lines, pointsOf) {
+function draw(svg, [xLabel, yLabel], lines, pointsOf) {
   const { width, height } = svg.getBoundingClientRect();
   const series = lines.map(pointsOf);
   const values = series.flatMap(([, ys]) => ys).filter((value) => value !== null);
@@ -78,6 +79,9 @@ function draw(svg, xLabel, lines, pointsOf) {
     svg.append(text(x(tick), bottom + 16, "middle", label(tick, last)));
   }
   svg.append(text(x(last / 2), height - 4, "middle", xLabel));
+  const upright = text(-(MARGIN.top + bottom) / 2, 11, "middle", yLabel);
+  upright.setAttribute("transform", "rotate(-90)");
+  svg.append(upright);
   series.forEach(([xs, ys], index) => {
     const move = (value, at) =>
       value === null ? "" : `${at && ys[at - 1] !== null ? "L" : "M"}${x(xs[at])},${y(value)}h.1`;
@@ -90,11 +94,11 @@ for (const holder of document.querySelectorAll(".charts")) {
   if (!lines.length) continue;
   const legend = element("div", { class: "legend" }, element("span", {}, "Show"));
   const plots = element("div", { class: "plots" });
-  const painters = chartsOf(lines).map(([title, note, xLabel, pointsOf]) => {
+  const painters = chartsOf(lines).map(([title, note, labels, pointsOf]) => {
     const svg = element("svg", { role: "img", "aria-label": title });
     const caption = element("figcaption", {}, `${title} `, element("span", {}, note));
     plots.append(element("figure", {}, caption, svg));
-    return () => draw(svg, xLabel, lines.filter((line) => line.shown).reverse(), pointsOf);
+    return () => draw(svg, labels, lines.filter((line) => line.shown).reverse(), pointsOf);
   });
   const paint = () => painters.forEach((painter) => painter());
   for (const line of lines) {
