@@ -2,8 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+LOWEST := build/integrations
+EXAMPLES := sb3_vecnormalize dqn_on_a_grid ppo_single_file tianshou_ppo torchrl_ppo two_sellers \
+	minari_dataset
+CONTRACTS := tests/pricing_gym/test_contracts.py tests/baselines/test_contracts.py \
+	tests/pricing_gym/envs
 
-.PHONY: install demo test lint docs
+.PHONY: install demo test lint docs integrations
 
 install: $(INSTALLED)
 
@@ -30,6 +35,24 @@ lint: install
 	ln -sfn ../../train build/mypy/pricing_train
 	MYPYPATH=build/mypy $(BIN)/mypy -p pricing_gym -p pricing_baselines -p pricing_train
 	PYTHONPATH=build/mypy $(BIN)/lint-imports --cache-dir build/import-linter
+
+# In a virtual environment of its own, at the lowest versions that pyproject.toml allows.
+# RLlib is only resolved against. Ray is never installed: once started, it contacts outside addresses.
+integrations: export NUMBA_CACHE_DIR := $(abspath $(LOWEST))/kernels
+integrations: export MINARI_DATASETS_PATH := $(abspath $(LOWEST))/minari
+integrations: export OMP_NUM_THREADS := 1
+integrations: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pip install --quiet --dry-run . "ray[rllib]>=2.61"
+	rm -rf "$$MINARI_DATASETS_PATH"
+	set -e; for example in $(EXAMPLES); do $(LOWEST)/bin/python examples/$$example.py; done
+	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist worksteal $(CONTRACTS)
+
+$(LOWEST)/.installed: pyproject.toml constraints.txt examples/requirements.txt .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --no-compile --constraint $(LOWEST)/constraints.txt \
+		--editable ".[train]" --requirement examples/requirements.txt hypothesis pytest pytest-xdist
+	touch $@
 
 docs: install
 	$(BIN)/python docs/generate.py

@@ -51,7 +51,7 @@ class BaseEnv:
         self.grid = None if spec.levels is None else Grid(spec.levels, self._parameters)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self.is_live:
+        if self.is_live and (name in _FIXED or name not in vars(self)):
             self.refuse_settings([name])
         super().__setattr__(name, value)
 

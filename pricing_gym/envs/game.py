@@ -1,6 +1,6 @@
 """The game: many lanes of a market, with every seller played from outside."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.vector.utils import batch_space
@@ -23,10 +23,17 @@ class PricingGame(BatchedEnv):
         super().__init__(env_id, num_envs, **keywords)
         given = [keywords, *(keywords.get("variants") or ())]
         refuse_opponent("make_game", self, any("opponent" in one for one in given))
-        self.num_sellers = self.market.sellers
         self.observation_space = batch_space(self.observation_space, self.num_sellers)
         self.action_space = batch_space(self.action_space, self.num_sellers)
         self.np_random = np.random.default_rng()
+
+    @property
+    def num_sellers(self) -> int:
+        return self.market.sellers
+
+    @property
+    def unwrapped(self) -> Self:
+        return self
 
     def close(self) -> None:
         self._threads.close()

@@ -71,6 +71,13 @@ def test_levels_a_wrapper_and_statistics_reach_a_zip(capsys):
         flags.append(missing)
     np.testing.assert_array_equal(run(*flags), expected)
 
+    row = "m.zip,wrapper=ours:stack,vecnormalize=m.pkl"
+    board = ["leaderboard", f"--task={ID}", "--set=horizon=6", "--set=levels=5", "--episodes=3"]
+    assert main([*board, f"--policy={row}", "--workers=1", "--out=board"]) == 0
+    rows = json.loads(Path("board/results.json").read_text())["tasks"][0]["rows"]
+    (ours,) = [one for one in rows if one["policy"] == row]
+    assert ours["mean_return"] == pytest.approx(expected.mean())
+
 
 def test_run_records_the_periods_of_its_returns(capsys):
     returns = run("--policy=ours:act", "--record=tables/periods.csv")

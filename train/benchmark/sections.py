@@ -12,7 +12,7 @@ import pandas as pd
 from pricing_baselines.report import Report
 from pricing_gym.core.errors import unknown
 from pricing_gym.core.registry import built_in_ids
-from pricing_train.benchmark import collusion, growth, installs, learning, stepping
+from pricing_train.benchmark import collusion, front_ends, growth, installs, learning, stepping
 from pricing_train.tasks import load_task
 
 SECTIONS = {
@@ -24,6 +24,8 @@ SECTIONS = {
         stepping.convex,
         stepping.threads,
         stepping.policies,
+        front_ends.make_game,
+        front_ends.levels,
         learning.training,
         collusion.collusion,
         growth.scaling,

@@ -40,6 +40,9 @@ def test_a_record_holds_the_play_of_evaluate(env_id, monkeypatch):
     [
         ("FiniteMonopoly-v0", "sales"),
         ("FiniteDuopoly-v0", "sales"),
+        ("LinearDemand-v0", "quantity"),
+        ("LogLinearDemand-v0", "quantity"),
+        ("DemandOligopoly-v0", "quantity"),
     ],
 )
 def test_margin_times_sales_is_profit(env_id, sold):
@@ -47,6 +50,11 @@ def test_margin_times_sales_is_profit(env_id, sold):
     margin = table["price"] - getattr(gym.make(env_id).settings, "cost", 0.0)
     assert table["profit"].sum() > 0
     np.testing.assert_allclose(margin * table[sold], table["profit"], 1e-4)
+
+
+def test_bundle_sales_count_consumers():
+    table = pricing_gym.record("random", "TwoPartBundle-v0", 2, 0, {"consumers": 7, "horizon": 9})
+    assert (table.filter(like="bought_").sum(axis=1) == 7).all()
 
 
 def test_a_record_shows_what_a_wrapper_posted():
