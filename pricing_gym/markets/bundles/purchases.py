@@ -134,7 +134,7 @@ def _count_sales(
 
 class ListRules(NamedTuple):
     scales: Floats
-    totals: Floats  #: `(N + 1, WIDTH)` zeros: room for their P(0) to P(N)
+    totals: Floats  #: `(N + 1, WIDTH)` room for a vector of lanes' P(0) to P(N)
     w: float
     tie: float
 
