@@ -4,7 +4,7 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
@@ -149,6 +149,13 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(
     assert (outcomes[2], outcomes[3]) == (2, 3)
     assert "timed out" in outcomes[1].message
     assert 1 in started
+
+    note = Path("pid").resolve()
+    sign = f"import os, time; open({str(note)!r}, 'w').write(str(os.getpid())); time.sleep(600)"
+    with closing(cluster.run_jobs(exec, ["pass", sign], scheduler=address)) as abandoned:
+        next(abandoned)
+        eventually(lambda: note.exists() and note.read_text())
+    eventually(lambda: is_gone(int(note.read_text())))
 
     local = untimed(leaderboard(*arguments))
     Path("hold").touch()
