@@ -28,13 +28,15 @@ def reproduce(report: Report, *, full: bool) -> None:
     report.figure("price-wars", price_wars.figure(wars))
 
     found = tuning.search(report, scale, tuning.table_3_cells())
+    theirs = tuning.at_papers_phi(report, scale, tuning.table_3_cells())
     title = "Table 3: amoeba's mean profit, C = 10"
-    report.table("table-3", title, tuning.table_3(report, scale, found))
+    report.table("table-3", title, tuning.table_3(report, scale, found, theirs))
     report.remark("`recentred` is amoeba with centre=start, at the paper's phi.")
     found |= tuning.search(report, scale, tuning.cells_near_break_even(found))
+    theirs |= tuning.at_papers_phi(report, scale, tuning.cells_near_break_even(theirs))
     title = "Section 5.3: the shock interval above which amoeba beats a fixed schedule"
-    report.table("break-even", title, tuning.break_even_table(found), digits=0)
-    report.figure("break-even", tuning.break_even_figure(found))
+    report.table("break-even", title, tuning.break_even_table(found, theirs))
+    report.figure("break-even", tuning.break_even_figure(found, theirs))
 
     title = "Section 5.1: the two-part tariff, C = 10, by the length of the chain"
     report.table("section-5-1", title, recoveries.section_5_1(report, scale))

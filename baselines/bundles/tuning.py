@@ -18,7 +18,7 @@ from pricing_baselines.bundles.recoveries import Key, Scale, chain_curves
 from pricing_baselines.report import Report
 from pricing_gym.core import plotting
 from pricing_gym.core.arrays import Floats
-from pricing_gym.core.seeds import TUNING_SEEDS
+from pricing_gym.core.seeds import LEADERBOARD_SEEDS, TUNING_SEEDS
 
 PHIS = (paper.SMALLEST_PHI, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 #: Nonlinear chains are dear, and so short. A short one would flatter the smallest φ, whose profit
@@ -44,7 +44,9 @@ def _chains(scale: Scale, cell: Cell, tuning: bool = False, **options: object) -
     shocks = scale.table_shocks
     if schedule == "Nonlinear":
         shocks, count = min(shocks, 2 * scale.nonlinear_periods // interval), 1
-    seeds = TUNING_SEEDS[: max(1, count // 4)] if tuning else range(max(1, count))
+    if tuning and not (schedule == "TwoPart" and interval <= 100):
+        count //= 4  # Every φ meets the same consumers, so comparing them takes fewer.
+    seeds = (TUNING_SEEDS if tuning else LEADERBOARD_SEEDS)[: max(1, count)]
     return [Chain(schedule, 10, interval, shocks, options, seed) for seed in seeds]
 
 
@@ -65,12 +67,21 @@ def search(report: Report, scale: Scale, cells: Sequence[Cell]) -> dict[Cell, Me
         cell: grid[np.argmax([tried[cell, phi].mean() for phi in grid])]
         for cell, grid in grids.items()
     }
-    chains = {cell: _chains(scale, cell, phi=phi) for cell, phi in best.items()}
+    return _measure(report, scale, best)
+
+
+def at_papers_phi(report: Report, scale: Scale, cells: Sequence[Cell]) -> dict[Cell, Measured]:
+    """What each cell earns at Table 3's φ for the nearest interval, which is amoeba's default."""
+    return _measure(report, scale, {cell: paper.best_phi(*cell) for cell in cells})
+
+
+def _measure(report: Report, scale: Scale, phis: Mapping[Cell, float]) -> dict[Cell, Measured]:
+    chains = {cell: _chains(scale, cell, phi=phi) for cell, phi in phis.items()}
     measured = {}
-    for cell, profits in _profits(report, "Measuring the best phi", chains).items():
+    for cell, profits in _profits(report, "Measuring", chains).items():
         enough = profits.size >= _ENOUGH_CHAINS
         error = profits.std(ddof=1) / math.sqrt(profits.size) if enough else math.nan
-        measured[cell] = Measured(best[cell], profits.mean(), error)
+        measured[cell] = Measured(phis[cell], profits.mean(), error)
     return measured
 
 
@@ -78,15 +89,16 @@ def table_3_cells() -> list[Cell]:
     return [(schedule, interval) for schedule, row in paper.TABLE_3.items() for interval in row]
 
 
-def table_3(report: Report, scale: Scale, found: dict[Cell, Measured]) -> pd.DataFrame:
+def table_3(
+    report: Report, scale: Scale, found: dict[Cell, Measured], theirs: dict[Cell, Measured]
+) -> pd.DataFrame:
     cells = table_3_cells()
-    chains = {}
-    for cell in cells:
-        if found[cell].phi != paper.best_phi(*cell):
-            chains[cell, "vertex"] = _chains(scale, cell)
-        if cell[0] in ("TwoPart", "Mixed"):
-            chains[cell, "start"] = _chains(scale, cell, centre="start")[:1]
-    profits = {key: each.mean() for key, each in _profits(report, "Table 3", chains).items()}
+    chains = {
+        cell: _chains(scale, cell, centre="start")[:1]
+        for cell in cells
+        if cell[0] in ("TwoPart", "Mixed")
+    }
+    recentred = {cell: each.mean() for cell, each in _profits(report, "Table 3", chains).items()}
     return pd.DataFrame(
         {
             "schedule": schedule,
@@ -95,10 +107,10 @@ def table_3(report: Report, scale: Scale, found: dict[Cell, Measured]) -> pd.Dat
             "our phi": f"{found[cell].phi:g}",
             "ours": found[cell].profit,
             "error": found[cell].error,
-            "paper's phi": f"{paper.best_phi(*cell):g}",
-            "ours at it": profits.get((cell, "vertex"), found[cell].profit),
+            "paper's phi": f"{theirs[cell].phi:g}",
+            "ours at it": theirs[cell].profit,
             "paper": paper.TABLE_3[schedule][interval][0],
-            "recentred": profits.get((cell, "start"), math.nan),
+            "recentred": recentred.get(cell, math.nan),
         }
         for cell in cells
         for schedule, interval in [cell]
@@ -135,31 +147,45 @@ def cells_near_break_even(found: dict[Cell, Measured]) -> list[Cell]:
     ]
 
 
-def break_even_table(found: dict[Cell, Measured]) -> pd.DataFrame:
-    rows = []
-    for schedule, printed in paper.BREAK_EVEN.items():
-        intervals, gains, errors = _gains(found, schedule)
-        band = [break_even(intervals, gains + z * np.nan_to_num(errors)) for z in (1.96, -1.96)]
-        low, high = band if band[0] != band[1] else (math.nan, math.nan)
-        rows.append((schedule, break_even(intervals, gains), low, high, printed))
-    return pd.DataFrame(rows, columns=["schedule", "ours", "95% from", "to", "paper"])
-
-
-def break_even_figure(found: dict[Cell, Measured]) -> Figure:
-    figure = plotting.new_figure(7.5, 4.2)
-    axes = figure.subplots()
-    axes.axhline(0.0, color=plotting.GREY, linewidth=1)
-    for (schedule, printed), colour in zip(
-        paper.BREAK_EVEN.items(), plotting.COLOURS, strict=False
-    ):
-        intervals, gains, errors = _gains(found, schedule)
-        axes.errorbar(intervals, gains, 1.96 * errors, fmt="o-", ms=4, c=colour, label=schedule)
-        axes.plot(printed, 0.0, "x", color=colour, markersize=10, markeredgewidth=2)
-    plotting.log_scale(axes)
-    axes.set(
-        title="Where amoeba overtakes a fixed schedule. Crosses are the paper's estimates",
-        xlabel="periods between shocks, T",
-        ylabel="amoeba's profit less the fixed one",
+def break_even_table(found: dict[Cell, Measured], theirs: dict[Cell, Measured]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "schedule": schedule,
+            "paper": printed,
+            "at the paper's phi": _crossing(*_gains(theirs, schedule)),
+            "at our phi": _crossing(*_gains(found, schedule)),
+        }
+        for schedule, printed in paper.BREAK_EVEN.items()
     )
+
+
+def _crossing(intervals: Sequence[int], gains: Floats, errors: Floats) -> str:
+    """The break-even interval, and its 95% range where the profits around it have errors."""
+    middle = break_even(intervals, gains)
+    if math.isnan(middle):
+        return f"below {intervals[0]:,}" if gains[-1] > 0 else f"above {intervals[-1]:,}"
+    after = int(np.searchsorted(intervals, middle))
+    low, high = (break_even(intervals, gains + z * np.nan_to_num(errors)) for z in (1.96, -1.96))
+    known = np.isfinite([low, high, *errors[after - 1 : after + 1]]).all()
+    return f"{middle:,.0f}" + (f" ({low:,.0f} to {high:,.0f})" if known else "")
+
+
+def break_even_figure(found: dict[Cell, Measured], theirs: dict[Cell, Measured]) -> Figure:
+    figure = plotting.new_figure(10, 4.2)
+    figure.suptitle("Where amoeba overtakes a fixed schedule. Crosses are the paper's estimates")
+    panels = {"At the paper's φ": theirs, "At our φ": found}
+    for axes, (title, cells) in zip(
+        figure.subplots(1, 2, sharey=True), panels.items(), strict=True
+    ):
+        axes.axhline(0.0, color=plotting.GREY, linewidth=1)
+        for (name, printed), colour in zip(
+            paper.BREAK_EVEN.items(), plotting.COLOURS, strict=False
+        ):
+            intervals, gains, errors = _gains(cells, name)
+            axes.errorbar(intervals, gains, 1.96 * errors, fmt="o-", ms=4, c=colour, label=name)
+            axes.plot(printed, 0.0, "x", color=colour, markersize=10, markeredgewidth=2)
+        plotting.log_scale(axes)
+        axes.set(title=title, xlabel="periods between shocks, T")
+    figure.axes[0].set_ylabel("amoeba's profit less the fixed one")
     axes.legend(loc="lower right")
     return figure
