@@ -128,7 +128,7 @@ def _serve(
         best, tied = spread(-rules.tie), spread(0.0)
         for seller in range(sellers):
             rows = reach[seller]
-            taste = read_row(rows, consumer) if width == WIDTH else gather(rows[consumer], 0)
+            taste = read_row(rows, consumer) if width == WIDTH else gather(rows.T, (0, consumer))
             best = max(best, _weigh(taste, offers[seller], rules))
         enough = best - rules.tie
         for seller in range(sellers):
@@ -146,7 +146,7 @@ def _serve(
 @inline
 def _post(actions: Floats, first: int, offer: Floats, rules: ChoiceRules) -> None:
     for column in range(rules.terms.size):
-        scale, action = rules.scales[column], gather(actions[:, column], first)
+        scale, action = rules.scales[column], gather(actions, (first, column))
         price = price_of(action, scale[USUAL], scale[HIGH], scale[TOP])
         write_row(offer, rules.terms[column], price)
     write_row(offer, _SHARE, worth_buying(read_row(offer, UNIT), rules.w, rules.tie))
