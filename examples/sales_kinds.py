@@ -101,6 +101,11 @@ def season(random: Generator) -> Case:
     return curve(random, 10 * np.exp(0.1 * wave + random.normal(0, 0.06, 156)), 0.3 * wave)
 
 
+def faint_season(random: Generator) -> Case:
+    wave = np.sin(2 * np.pi * np.arange(104) / 52.18 + random.uniform(0, 7))
+    return curve(random, 10 * np.exp(0.1 * wave + random.normal(0, 0.06, 104)), 0.04 * wave)
+
+
 def weekday(random: Generator) -> Case:
     weekend = np.arange(120) % 7 >= 5
     price = random.uniform(8, 11, 120) + weekend
@@ -155,6 +160,10 @@ def zero_days(random: Generator, days: int = 728, rate: float = 1.2, every: int 
     return Case(table, -2.5, lambda p: p**-2.5, {"cost": 5})
 
 
+def small_counts(random: Generator) -> Case:
+    return zero_days(random, 126, 40)
+
+
 def zero_days_left_out(random: Generator, every: int = 7) -> Case:
     case = zero_days(random, every=every)
     return case._replace(table=case.table[case.table.units > 0])
@@ -191,10 +200,9 @@ def thin_catalogue(random: Generator, spread: float = 0.4) -> tuple[pd.DataFrame
     return pd.DataFrame(table), elasticities
 
 
-CLEAN = clean_line, clean_curve, clean_and_short
 KINDS = (
-    *CLEAN,
-    *(uneven_noise, runs_in_time, trend, rival_cuts_price, season, weekday, stores, promotions),
-    *(cost_shifter, stock_outs, discounts, revenue_only, logged, zero_days, zero_days_left_out),
+    *(clean_line, clean_curve, clean_and_short, uneven_noise, runs_in_time, trend),
+    *(rival_cuts_price, season, faint_season, weekday, stores, promotions, cost_shifter),
+    *(stock_outs, discounts, revenue_only, logged, small_counts, zero_days, zero_days_left_out),
     *(left_out_with_changes_on_any_day, left_out_with_daily_prices, order_lines),
 )

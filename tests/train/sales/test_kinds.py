@@ -46,6 +46,35 @@ def test_without_its_flag_a_column_is_pointed_out_whatever_its_name(kind, remedy
     )
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table.sample(frac=0.5, random_state=0),
+        lambda table: table.drop(columns="week").sample(frac=1, random_state=0),
+        lambda table: table.assign(week=np.tile(np.arange(30), 10)),
+    ],
+)
+def test_an_id_is_found_by_its_values(change):
+    assert fit(change(drawn("stores").table)).elasticity == pytest.approx(-2, abs=0.3)
+
+
+def test_an_id_given_as_a_line_is_pointed_out():
+    table = drawn("stores").table.drop(columns="week")
+    assert "--category 'pos'" in " ".join(fit(table, covariates="pos").warnings)
+
+
+def test_a_column_of_ticks_is_a_flag():
+    table = drawn("promotions").table
+    ticked = table.assign(promo=table.promo.map({1: "x"}))
+    assert "--covariate 'promo'" in fit(ticked).warnings[0]
+    assert fit(ticked, covariates="promo") == fit(table, covariates="promo")
+
+
+def test_numbered_periods_have_seasons_too():
+    table = drawn("season").table.drop(columns="week").assign(period=range(156))
+    assert fit(table).elasticity == pytest.approx(-2, abs=0.3)
+
+
 @pytest.mark.skipif(not CASES.is_dir(), reason="the sales cases are absent")
 @pytest.mark.parametrize(
     ("name", "flags", "elasticity", "price"),

@@ -22,6 +22,8 @@ def history(table, **flags):
     "stamp",
     [
         lambda times: times,
+        lambda times: times.dt.floor("h"),
+        lambda times: (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1),
         lambda times: times.dt.strftime("%d/%m/%Y"),
         lambda times: times.dt.strftime("%Y-%m-%d %H:%M:%S -0800"),
     ],
@@ -62,6 +64,8 @@ def test_closures_are_not_days_without_a_sale():
     assert abs(history(open_days[open_days.units > 0]).price.size - len(open_days)) < 12
     busy = drawn("weekday").table.drop([5, 17, 40])
     assert history(busy).price.size == len(busy)
+    closing = pd.to_timedelta(np.random.default_rng(0).integers(1000, 1300, len(busy)), "m")
+    assert history(busy.assign(week=busy.week + closing)).price.size == len(busy)
     days.loc[days.date.dt.day_of_week == 6, "units"] = 0
     assert read(days).dropped == 104
 
@@ -100,6 +104,8 @@ def test_any_two_of_price_units_and_revenue_will_do():
     for missing in ("price", "units"):
         rows = history(table.drop(columns=missing))
         assert (rows.price.tolist(), rows.quantity.tolist()) == ([20, 20, 25, 25], [2, 4, 1, 5])
+    cents = PAID.eval("price = price - 0.01").eval("sales = price * units").drop(columns="units")
+    np.testing.assert_allclose(history(cents).quantity, [2, 4, 1, 5])
     table["turnover"] *= [1, 0.8, 1, 0.7]
     assert "--revenue 'turnover'" in read(table).notes[0]
     np.testing.assert_allclose(history(table, revenue="turnover").price, [16, 17.5, 20, 25])
@@ -127,8 +133,8 @@ def test_logarithms(names, form):
         lambda days: {"stamp": days.strftime("%Y-%m")},
         lambda days: {"period": days.strftime("%Y%m").astype(int)},
         lambda days: {"date": days.strftime("%m/%d/%Y")},
-        lambda days: {"date": days.astype("M8[s]").astype(int)},
-        lambda days: {"month": days.month, "year": days.year},
+        lambda days: {"Created at": days.astype("M8[s]").astype(int)},
+        lambda days: {"launched": days[np.arange(24) % 3], "month": days.month, "year": days.year},
     ],
 )
 def test_dates_are_found_by_their_values(columns):

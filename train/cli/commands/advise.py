@@ -3,7 +3,6 @@ from typing import Annotated
 
 import typer
 
-from pricing_baselines.console import Console
 from pricing_train.sales import flags
 from pricing_train.sales.request import AdviceRequest, request_as_keywords
 
@@ -22,12 +21,12 @@ def command(
     from pricing_train.sales.advice.advising import advise_on
     from pricing_train.sales.advice.tables import terminal_table
 
-    with Console(stderr=True).status("Fitting and planning"):
-        study, advice = advise_on(sales, request, out, summaries.track)
+    with summaries.showing_progress() as track:
+        study, advice = advise_on(sales, request, out, track)
         if request.by:
             assumed = {group: one.assumptions for group, one in advice.items()}
             warned = {group: one.warnings for group, one in advice.items()}
             body = summaries.catalogue(study, terminal_table(study, advice), assumed, warned)
         else:
-            body = str(advice[()])
+            (body,) = (str(advice[one]) for one in track("Weighing an experiment", [()]))
     summaries.print_study(study, body, None if out is None else f"Wrote {out}")

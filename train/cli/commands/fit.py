@@ -1,9 +1,9 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pricing_baselines.console import Console
 from pricing_train.sales import flags
 from pricing_train.sales.request import Request, request_as_keywords
 
@@ -24,15 +24,17 @@ def command(
 
     if out is not None:
         market_files.check_out(out, sales, request)
-    with Console(stderr=True).status("Reading and fitting"):
-        study = study_sales(sales, request, summaries.track)
-    paths = {} if out is None else market_files.write_markets(study, out, sales, plots)
-    if request.by:
-        remarks = {key: fitting.remarks(one, study.sales) for key, one in study.products.items()}
-        assumed, warned = ({key: both[i] for key, both in remarks.items()} for i in (0, 1))
-        body = summaries.catalogue(study, summaries.fit_table(study, paths), assumed, warned)
-        written = f"Wrote each group's market file{' and plot' * plots} to {out}"
-    else:
-        body = str(fitting.result(study.products[()], study.sales))
-        written = f"Wrote {out}" + (f" and {out.with_suffix('.png')}" if out and plots else "")
+    with summaries.showing_progress() as track:
+        study = study_sales(sales, request, track)
+        paths = {} if out is None else market_files.write_markets(study, out, sales, plots)
+        if request.by:
+            remarks = study.each(
+                "Checking", partial(fitting.remarks, sales=study.sales), study.products
+            )
+            assumed, warned = ({key: both[i] for key, both in remarks.items()} for i in (0, 1))
+            body = summaries.catalogue(study, summaries.fit_table(study, paths), assumed, warned)
+            written = f"Wrote each group's market file{' and plot' * plots} to {out}"
+        else:
+            body = str(fitting.result(study.products[()], study.sales))
+            written = f"Wrote {out}" + (f" and {out.with_suffix('.png')}" if out and plots else "")
     summaries.print_study(study, body, written if out else None)

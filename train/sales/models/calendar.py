@@ -1,8 +1,8 @@
 """The trend, season and weekday that the rows show.
 
 Every combination is tried, and each term must repay a penalty: what it would explain by chance
-one time in a hundred. A term that also predicts the price needs far less, since leaving it out
-by mistake would bias the slope.
+one time in a hundred. Leaving out a term that predicts the price would bias the slope, so that of a
+plain trend, yearly wave or weekday pattern is then waived, and that of a richer term is cut.
 """
 
 from itertools import product
@@ -18,6 +18,7 @@ from pricing_train.sales.reading.history import History
 from pricing_train.sales.reading.timeline import Timeline, weekdays
 
 _CLEAR, _POSSIBLE = 0.99, 0.8
+_ENOUGH_LEFT = 0.05  # Of the variation in the price, for a term to be taken on its account alone.
 _LEAST_SPARE_ROWS = 8
 _MOST_ROWS = 100_000  # More are thinned out for the search.
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
@@ -48,22 +49,26 @@ def calendar_options(history: History, design: Design, timeline: Timeline) -> Op
     bend = Term(["trend, squared"], line.past**2, np.zeros_like(line.ahead), "trend")
     add([line, bend], (0,), *[(0, 1)] * (periods >= 16))
     if timeline.year and timeline.step < timeline.year / 3 and np.ptp(dates) > 0.74 * timeline.year:
-        first, second = (_wave(turns, dates, future, timeline.year) for turns in (1, 2))
+        first = _wave("yearly", timeline.year, dates, future)
+        second = _wave("half-yearly", timeline.year / 2, dates, future)
         month = timeline.month_of_year
         labels = _MONTHS if timeline.calendar else [str(number + 1) for number in range(12)]
         monthly = _indicators("month", labels, month(dates), month(future), "season")
         twice_each = dates.size >= 2 * len(monthly.names) + 2
         add([first, second, monthly], (0,), (0, 1), *[(2,)] * twice_each)
+    elif not timeline.year and timeline.step == 1:  # Numbered weeks, months or days, perhaps.
+        cycles = [length for length in (52, 12, 7) if periods >= 1.5 * length]
+        waves = [_wave(f"{length}-period", length, dates, future) for length in cycles]
+        add(waves, *((place,) for place in range(len(waves))))
     if timeline.has_weekdays and np.ptp(dates) >= 13:
         labels = _WEEKDAYS if timeline.calendar else [str((day + 2) % 7) for day in range(7)]
         add([_indicators("weekday", labels, weekdays(dates), weekdays(future), "weekday")], (0,))
     return options
 
 
-def _wave(turns: int, dates: Floats, future: Floats, year: float) -> Term:
-    angles = 2 * np.pi * turns / year * np.r_[dates, future]
+def _wave(name: str, length: float, dates: Floats, future: Floats) -> Term:
+    angles = 2 * np.pi / length * np.r_[dates, future]
     wave = np.column_stack([np.sin(angles), np.cos(angles)]).round(12)
-    name = "yearly" if turns == 1 else "half-yearly"
     past, ahead = np.split(wave, [dates.size])
     return Term([f"{name} sine", f"{name} cosine"], past, ahead, "season")
 
@@ -106,23 +111,42 @@ def shown_terms(options: Options, fit: Regression, history: History, design: Des
     noises = np.where(allowed, unexplained / np.maximum(spare - sizes, 1), np.inf)
     best = int((noises * (1 + sizes / spare)).argmin())
     residual = np.r_[1, -slopes[best], solved[best] @ [-1, slopes[best]]]
-    runs = np.clip(residual @ lagged @ residual / unexplained[best], 0, 0.9)
+    runs = residual @ lagged @ residual / unexplained[best]
     price = np.r_[0, 1, -solved[best, :, 1]]
-    steady = np.clip(price @ lagged @ price / price_left[best], 0, 0.9)
+    runs = np.clip([runs, price @ lagged @ price / price_left[best]], 0, 0.9)
+    alone = {sum(one, ()): (sizes[i], price_left[i]) for i, one in enumerate(choices)}
+    penalties = _penalties(options, alone, max(spare - sizes[best], 1), (1 + runs) / (1 - runs))
     costs = np.where(allowed, unexplained / noises[best], np.inf)
-    penalties: dict[tuple[int, ...], float] = {(): 0.0}
-    for some in (some for kind in options.kinds for some in kind[1:]):
-        alone = next(i for i, choice in enumerate(choices) if sum(choice, ()) == some)
-        size, freedom = max(sizes[alone], 1), max(spare - sizes[best], 1)
-        # Runs, in the noise or in the price, mimic slow terms.
-        slow = options.terms[some[0]].assumption != "weekday"
-        explained = (1 / price_left[alone] - 1) * ((1 - steady) / (1 + steady) if slow else 1)
-        in_price = explained * freedom / size > fdtri(size, freedom, _CLEAR)
-        needed = size * fdtri(size, freedom, _POSSIBLE if in_price else _CLEAR)
-        penalties[some] = needed * ((1 + runs) / (1 - runs) if slow else 1)
     costs += [sum(penalties[some] for some in choice) for choice in choices]
-    chosen = int(costs.argmin())
-    return set(owners[masks[chosen]].tolist())
+    return set(owners[masks[int(costs.argmin())]].tolist())
+
+
+def _penalties(
+    options: Options,
+    alone: dict[tuple[int, ...], tuple[int, float]],
+    freedom: int,
+    echoes: Floats,
+) -> dict[tuple[int, ...], float]:
+    """In noise variances.
+
+    `alone` has each set's number of columns, and the share of the price's variation that it leaves.
+    `echoes` is how much runs, in the noise and in the price, inflate a slow term's F statistic.
+    """
+    penalties: dict[tuple[int, ...], float] = {(): 0.0}
+    for _, *kind in options.kinds:
+        waived = 0.0
+        for some in kind:
+            size, left = max(alone[some][0], 1), alone[some][1]
+            slow = options.terms[some[0]].assumption != "weekday"
+            in_noise, in_price = echoes if slow else (1, 1)
+            clear = size * fdtri(size, freedom, _CLEAR)
+            needed = clear
+            if not waived and (1 / left - 1) * freedom > clear * in_price:
+                needed = size * fdtri(size, freedom, _POSSIBLE)
+                if some == kind[0] and left > _ENOUGH_LEFT:
+                    waived = needed
+            penalties[some] = (needed - waived) * in_noise
+    return penalties
 
 
 def _products(

@@ -156,6 +156,8 @@ def _rows(product: Product, own: Candidate) -> Iterator[str]:
         )
     elif not product.layout.timeline.dated and _like_orders(history.quantity):
         yield "If the rows are single orders, they must be added up: name their date with --date."
+    if product.layout.truncated and not fit.poisson:
+        yield "A line cannot allow for the missing periods without a sale; use --model log-linear."
     shares = fit.influence[:, PRICE] ** 2
     heaviest = int(shares.argmax())
     if shares[heaviest] > shares.sum() / 2 and shares.size >= 20:

@@ -134,7 +134,7 @@ def _evidence(line: Regression, curve: Regression, history: History, design: Des
     better = first if first.sum() < second.sum() else second
     noise = max(gaps @ better / (gaps.sum() + 1e-300), better.mean(), NEGLIGIBLE**2 * sold.mean())
     by_mean = float((first.sum() - second.sum()) / (2 * noise))
-    if curve.poisson:  # Few files of counts are straight, so a line must win by more.
+    if curve.poisson:  # Few files of small counts are straight, so a line must win by more.
         return by_mean if by_mean > 0 else by_mean / 2
     # The noise's shape counts too, but never against the fit of the mean.
     return max(by_mean, by_density / 2) if by_mean > 0 else by_mean

@@ -46,8 +46,11 @@ def robust_errors(
         fit.degrees_of_freedom / (count - fit.coefficients.size)
     )
     scores = influence * (residuals / room)[:, None]
-    modelled = fit.poisson or history.sold_out.any()
-    if count > _FEW_ROWS or modelled or _uneven(residuals**2 / room, influence, fit.fitted):
+    if (
+        count > _FEW_ROWS
+        or history.sold_out.any()
+        or _uneven(residuals**2 / room, influence, fit.fitted)
+    ):
         variances = np.maximum(variances, (scores**2).sum(axis=0))
         shares = influence[:, PRICE] ** 2
         freedom = min(freedom, max(1.5 * shares.sum() ** 2 / (shares @ shares), 4))

@@ -27,6 +27,7 @@ from pricing_train.sales.wording import listed, quoted
 LEVEL, PRICE = 0, 1  #: Positions among the coefficients.
 MIN_ROWS = 6  #: And one more for each covariate.
 NEGLIGIBLE = 1e-6  #: Relative to the data: less noise, or less variation, is rounding.
+_SMALL_COUNT = 25
 _MOST_STEPS = 300
 
 
@@ -101,11 +102,16 @@ def controls_from_next(design: Design) -> Floats:
     return design.controls() - np.concatenate(ahead)
 
 
+def _are_small_counts(sold: Floats, layout: Layout) -> bool:
+    """Zero has no logarithm, and that of a small count is biased downwards."""
+    if layout.counted or layout.truncated or not sold.all():
+        return True
+    return bool(np.mean(sold < _SMALL_COUNT) > 0.1 and not (sold % 1).any())
+
+
 def regress(history: History, design: Design, layout: Layout, model: Model) -> Regression:
     count, factors = history.price.size, design.factors
-    poisson = model == "log-linear" and (
-        layout.counted or layout.truncated or not history.quantity.all()
-    )
+    poisson = model == "log-linear" and _are_small_counts(history.quantity, layout)
     price = form(history.price, model)
     centre, ones = float(price.mean()), np.ones(count)
     controls = controls_from_next(design)
@@ -255,7 +261,7 @@ def _maximise(
         if np.abs(change).max() < (1e-3 if poisson else 1e-5 * y.std()) and noise > before * 0.9999:
             break
     else:
-        raise InputError("the fit does not settle; too few rows have sales that did not sell out")
+        raise InputError("the fit does not settle: too few prices have sales, short of selling out")
     extra = np.zeros((x.shape[1], x.shape[1]))
     if not poisson:
         cross, own = likelihoods.noise_information(index, y, sold_out, noise)

@@ -23,8 +23,8 @@ THIN = 0.25
 #: One that is further than this many sds from the rest is left alone.
 _APART = 3.5
 _SPREADS = np.geomspace(0.005, 5, 60)
-#: Exponential with a mean of 0.4, on that grid.
-_LOG_PRIOR = np.log(_SPREADS) - _SPREADS / 0.4
+#: Exponential with a mean of 0.7, on that grid.
+_LOG_PRIOR = np.log(_SPREADS) - _SPREADS / 0.7
 #: A product's noise is taken to be no less than if it had this many more rows of the typical.
 _TYPICAL_ROWS = 20
 

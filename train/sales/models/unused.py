@@ -19,7 +19,8 @@ from pricing_train.sales.wording import quoted
 #: How often chance may point out a column: of all in a file, and one whose name is a suspect's.
 _BY_CHANCE, _BY_CHANCE_IF_SUSPECT = 0.005, 0.02
 _MATERIAL = 0.05  # A smaller change of the slope, or of next period's sales, is not worth a word.
-_MOST_LEVELS = 30
+_MOST_LEVELS, _MOST_CELLS = 200, 5_000_000
+_SUSPECTS = "discount", "cost", "promotion"
 
 
 def unused_columns(
@@ -30,7 +31,7 @@ def unused_columns(
     stock_given = history.sold_out.any() or np.isfinite(history.stock).any()
     for place, variable in unused:
         values, name = history.values[:, place], quoted(variable.name)
-        if np.isfinite(values).mean() < 0.5 or np.nanmin(values) == np.nanmax(values):
+        if np.isfinite(values).mean() < 0.05:
             continue
         if variable.labels is None and _runs_down(values, history):
             if not planned:
@@ -44,17 +45,37 @@ def unused_columns(
                     f"{name} shows rows that sold out, whose sales understate demand and flatten "
                     f"the curve. Allow for that with --stock {name}."
                 )
-        elif not _is_outcome(variable, values, history) and (
-            remedy := _as_a_cause(variable, values, history, layout, candidate, len(unused))
-        ):
-            yield remedy
+        elif np.nanmin(values) < np.nanmax(values) and not _is_outcome(variable, values, history):
+            forms = [(variable, values), *_as_levels(variable, values)]
+            remedies = (_as_a_cause(*one, history, layout, candidate, len(unused)) for one in forms)
+            if remedy := next(filter(None, remedies), None):
+                yield remedy
+    for place, variable in layout.having("covariate"):
+        for levels in _as_levels(variable, history.values[:, place]):
+            if _as_a_cause(*levels, history, layout, candidate, 1):
+                name = quoted(variable.name)
+                yield f"{name} does not act as a line. If it names things, use --category {name}."
+
+
+def _as_levels(variable: Variable, values: Floats) -> list[tuple[Variable, Floats]]:
+    """Whole numbers that repeat may be ids or codes, unless their name says what they are."""
+    if (
+        variable.labels is not None
+        or (values % 1 != 0).any()
+        or hints_at(variable.name, *_SUSPECTS)
+    ):
+        return []
+    levels, codes = np.unique(values, return_inverse=True)
+    if not 2 < levels.size <= values.size / 4:
+        return []
+    return [(variable._replace(labels=[figure(one) for one in levels]), codes.astype(float))]
 
 
 def _runs_down(stock: Floats, history: History) -> bool:
     order = np.argsort(history.series, kind="stable")
     follows = np.diff(history.series[order]) == 0
     falls, sold = -np.diff(stock[order])[follows], history.quantity[order]
-    return bool(falls.size and (falls >= 0).all()) and any(
+    return bool(falls.size and (falls >= 0).all() and falls.any()) and any(
         np.mean(np.abs(falls - some[follows]) <= 0.02 * some[follows]) > 0.8
         for some in (sold[1:], sold[:-1])
     )
@@ -72,7 +93,11 @@ def _limits_sales(variable: Variable, values: Floats, history: History) -> bool:
 
 def _is_outcome(variable: Variable, values: Floats, history: History) -> bool:
     """Revenue, profit and the like follow from the sales, and cannot explain them."""
-    if hints_at(variable.name, "discount", "promotion"):
+    if (
+        variable.labels
+        or np.nanmax(values) == 1
+        or hints_at(variable.name, "discount", "promotion")
+    ):
         return False
     if hints_at(variable.name, "outcome", "stock"):
         return True
@@ -92,11 +117,13 @@ def _as_a_cause(
     columns: int,
 ) -> str | None:
     design, fit = candidate
-    suspect = hints_at(variable.name, "discount", "cost", "promotion")
+    suspect = hints_at(variable.name, *_SUSPECTS)
     flag = variable.labels is not None or np.isin(values[np.isfinite(values)], (0, 1)).all()
+    if hints_at(variable.name, "cost") and variable.labels:
+        return None
     blank = -1 if variable.labels else 0 if flag or hints_at(variable.name, "discount") else None
     values = np.nan_to_num(values, nan=float(np.nanmean(values)) if blank is None else blank)
-    if variable.labels and np.unique(values).size > _MOST_LEVELS:
+    if variable.labels and np.unique(values).size > min(_MOST_LEVELS, _MOST_CELLS / values.size):
         return None
     raw = columns_of(variable, values)[1]
     root = np.sqrt(fit.weights)[:, None]

@@ -45,6 +45,7 @@ _NAMES = {
         _DATE,
         rf"(order|sales?|invoice|transaction|week|start)({_DATE})|({_DATE})(of.*|sold)",
     ),
+    "moment": (rf".*({_DATE}|time|created|placed|ordered|paidat|soldat).*|ts|dt|ds",),
     "period": (
         r"week(start|end|beginning|commencing|of).*|year(month|week)",
         "year",
@@ -60,6 +61,7 @@ _HINTS = {
     "outlet": "(store|shop|region|state|country|city|market|retailer|chain|outlet|branch|location"
     f"|site|channel|dealer|account|filiale|magasin|tienda){_ID}",
     "id": ".*(id|code|nr|number)",
+    "other date": ".*(launch|expir|birth|since|export|release|bestbefore|cancel).*",
     "cycle": "(calendar)?(month|mon|mth|monat|mois|mes|quarter|qtr|season|weekday|dayofweek|dow"
     "|hour)(ofyear|no|nr|num|number)?",
     "discount": ".*(discount|rebate|markdown|rabatt|remise|descuento|sconto|(pct|percent)off).*"

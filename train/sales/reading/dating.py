@@ -4,7 +4,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
-from pricing_train.sales.reading.columns import Columns, key, likeliest
+from pricing_train.sales.reading.columns import Columns, hints_at, key, likeliest
 from pricing_train.sales.reading.dates import holds_dates, of_years_and_parts, read_dates
 from pricing_train.sales.reading.quantities import Numbers
 from pricing_train.sales.reading.sieve import Sieve
@@ -40,7 +40,7 @@ def _date_column(cells: Cells, found: Columns) -> int | None:
     free = {
         position: column
         for position, column in cells.columns.items()
-        if position not in found.roles.values()
+        if position not in found.roles.values() and not hints_at(column.name, "other date")
     }
     names = [free[place].name if place in free else "" for place in range(max(cells.columns) + 1)]
     if named := likeliest(names, "date"):
@@ -48,6 +48,12 @@ def _date_column(cells: Cells, found: Columns) -> int | None:
     sizes = {place: len(one.distinct) for place, one in free.items() if holds_dates(one)}
     if (most := max(sizes.values(), default=0)) > 2:
         return next(place for place, size in sizes.items() if size > most / 10)
+    for place in likeliest(names, "moment"):  # As a spreadsheet's day numbers, or Unix time.
+        if (
+            len(free[place].distinct) > 2
+            and on_calendar(read_dates(free[place], "ymd")).mean() > 0.9
+        ):
+            return place
     for place, column in free.items():  # A flag called `weekend` is no period.
         if {plain(cell).lower() for cell in column.distinct[:4]} <= _FLAGS:
             names[place] = ""

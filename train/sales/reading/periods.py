@@ -17,22 +17,28 @@ from pricing_train.sales.reading.timeline import (
 from pricing_train.sales.request import Period
 from pricing_train.sales.wording import counted
 
+#: A typical order is for no more than this.
+FEW_UNITS = 10
 _STEPS = {"day": 1.0, "week": 7.0, "month": MONTH}
 
 
 def are_orders(rows: History) -> bool:
     """Orders come at uneven times, or in uneven numbers a day. Periods come on a beat."""
-    days = np.floor(rows.dates)
-    counts = np.bincount(combined(rows.series, days))
-    repeats = 1 - counts.size / days.size
-    uneven = np.bincount(counts).max() < 0.8 * counts.size
+    few = np.median(rows.quantity) <= FEW_UNITS
     if not on_calendar(rows.dates).all():
-        return bool(repeats > 0.1 and uneven and np.median(rows.quantity) <= 5)
+        return bool(few and _pile_up(rows.series, rows.dates, False))
     seconds = np.round(rows.dates * 86400)
-    if np.unique(seconds % 86400).size > 2:
-        gaps = np.diff(np.unique(seconds))
-        return np.unique(gaps, return_counts=True)[1].max() < 0.5 * gaps.size
-    return bool(repeats > 0.1 and (uneven or np.median(rows.quantity) <= 3))
+    if np.unique(seconds % 86400).size <= 2:
+        return _pile_up(rows.series, np.floor(rows.dates), np.median(rows.quantity) <= 3)
+    gaps = np.diff(np.unique(seconds))
+    on_a_beat = np.unique(gaps, return_counts=True)[1].max() > 0.5 * gaps.size
+    return not on_a_beat or _pile_up(rows.series, seconds, False)
+
+
+def _pile_up(series: Ints, times: Floats, even_will_do: bool | np.bool) -> bool:
+    counts = np.bincount(combined(series, times))
+    uneven = np.bincount(counts).max() < 0.8 * counts.size
+    return bool(counts.size < 0.9 * times.size and (uneven or even_will_do))
 
 
 def splits_orders(rows: History, place: int, variable: Variable, groups: Ints) -> bool:

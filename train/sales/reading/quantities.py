@@ -51,8 +51,18 @@ class Sold(NamedTuple):
         price = self.columns["price"]
         return self.columns["revenue"] / np.where(price > 0, price, np.nan)
 
+    @property
+    def is_money(self) -> bool:
+        """Whether the quantities are whole multiples of the prices, and so revenues."""
+        price, sold = self.columns.get("price"), self.quantity
+        if price is None or not (rows := (price > 0) & (sold > 0)).any():
+            return False
+        return _is_round(sold[rows] / price[rows], 1, 0.01) and not _is_round(price[rows], 1, 1e-9)
 
-def read_sold(numbers: Numbers, roles: dict[str, int], assumptions: list[str]) -> Sold:
+
+def read_sold(
+    numbers: Numbers, roles: dict[str, int], assumptions: list[str], notes: list[str]
+) -> Sold:
     values: dict[str, Floats] = {
         role: numbers(roles[role]) for role in ("price", "quantity", "revenue") if role in roles
     }
@@ -63,23 +73,34 @@ def read_sold(numbers: Numbers, roles: dict[str, int], assumptions: list[str]) -
             values[role], logged = base ** values[role], True
             kind = "natural" if base == math.e else f"base-{base:g}"
             assumptions.append(f"{quoted(name)} is the {kind} logarithm of the {role}.")
+    if not logged and values.keys() == {"price", "quantity"} and _look_logged(**values):
+        notes.append(
+            "Many prices are negative and no quantity is whole, so both were read as natural "
+            "logarithms. If they are not, correct the prices."
+        )
+        return Sold({role: np.exp(column) for role, column in values.items()}, True)
     return Sold(values, logged)
+
+
+def _look_logged(price: Floats, quantity: Floats) -> bool:
+    small = not (np.abs(np.r_[price, quantity]) > _LARGEST_LOGARITHM).any()
+    return bool(small and np.mean(price < 0) > 0.1 and np.mean(quantity % 1 > 0) > 0.9)
+
+
+def _is_round(numbers: Floats, unit: float, slack: float) -> bool:
+    return bool(np.mean(np.abs(numbers / unit - np.round(numbers / unit)) < slack) > 0.95)
 
 
 def _base(name: str, values: Floats, unit: float, others_logged: bool) -> float | None:
     """The base, if the name says logarithm and the values agree: `ln_qty` may be a line's."""
-
-    def is_round(numbers: Floats, unit: float, slack: float) -> bool:
-        return bool(np.mean(np.abs(numbers / unit - np.round(numbers / unit)) < slack) > 0.95)
-
     values = values[np.isfinite(values)]
     if not (found := logarithm(name)) or not values.size:
         return None
-    plain_amounts = is_round(values, unit, 1e-6) and values.min() >= 0 and not others_logged
+    plain_amounts = _is_round(values, unit, 1e-6) and values.min() >= 0 and not others_logged
     if plain_amounts or np.abs(values).max() > _LARGEST_LOGARITHM:
         return None
-    common = values.max() < 9 and is_round(10**values, unit, 0.2)
-    if found[0] == "log" and common and not is_round(np.exp(values), unit, 0.2):
+    common = values.max() < 9 and _is_round(10**values, unit, 0.2)
+    if found[0] == "log" and common and not _is_round(np.exp(values), unit, 0.2):
         return 10.0
     return _BASES[found[0]]
 

@@ -79,7 +79,10 @@ def _sift(
         raise InputError(
             f"{place} is money; name the units sold with --quantity, or this with --revenue"
         )
-    sold = read_sold(numbers, roles, assumptions)
+    sold = read_sold(numbers, roles, assumptions, sieve.notes)
+    if guessed and may_be_money(column[roles["quantity"]].name) and sold.is_money:
+        roles["revenue"] = roles.pop("quantity")
+        sold.columns["revenue"] = sold.columns.pop("quantity")
     dates = find_dates(cells, numbers, found, request, sieve)
     sieve.drop(cells.overfull, "there are more cells than in the header")
     sieve.drop(totals(cells.summaries, sold.quantity, dates), "other rows are summed up")
@@ -163,8 +166,16 @@ def _into_periods(
     notes: list[str],
 ) -> tuple[History, Layout]:
     sales, lines = rows.quantity, rows.price.size
+    large, timed = np.median(sales) > periods.FEW_UNITS, (rows.dates % 1).any()
+    if layout.counted and large and not timed:
+        notes.append(
+            "Rows that share a date were added up, though they are large for orders. If they are "
+            "different products or stores, name that column with --by or --category."
+        )
     if layout.counted or request.period is not None:
         rows, counts = periods.into_days(rows, layout)
+        if large and counts.max() == 1:  # Daily totals, stamped with the time of closing.
+            layout = layout._replace(counted=False)
         sales = counts.astype(float) if layout.counted else rows.quantity
     layout = layout._replace(timeline=find_timeline(rows.dates, rows.series, unit))
     if layout.counted and rows.price.size < lines:

@@ -32,7 +32,9 @@ def read_variables(
         is_date = dates is not None and position == found.roles.get("date")
         numeric = role != "category" and not is_date and _mostly_numbers(numerals)
         values = dates if is_date else numbers.read(numerals) if numeric else None
-        if values is None or role == "category" or _cycles(column.name, values, is_date):
+        if (ticked := _ticks(column)) is not None and role != "category":
+            read.append((Variable(column.name, role), ticked))
+        elif values is None or role == "category" or _cycles(column.name, values, is_date):
             read.append(_factor(column, "instrument" if role == "instrument" else "category"))
             sieve.drop(np.isnan(read[-1][1]), "is empty", column)
         else:
@@ -52,6 +54,14 @@ def read_variables(
 def _factor(column: Column, role: Role) -> tuple[Variable, Floats]:
     labels, codes = column.labels()
     return Variable(column.name, role, labels), np.where(codes < 0, np.nan, codes)
+
+
+def _ticks(column: Column) -> Floats | None:
+    """A column with one mark, such as `x`, and otherwise blanks, as 1 and 0."""
+    if len(column.distinct) > 4:
+        return None
+    labels, codes = column.labels()
+    return (codes + 1).astype(float) if len(labels) == 1 and np.mean(codes < 0) > 0.2 else None
 
 
 def _cycles(name: str, values: Floats, is_date: bool) -> bool:
@@ -76,6 +86,8 @@ def _unused(numbers: Numbers, position: int) -> tuple[Variable, Floats] | None:
     column = numbers.columns[position]
     if not column.name:
         return None
+    if (ticked := _ticks(column)) is not None:
+        return Variable(column.name, "unused"), ticked
     cells = column.distinct[:_SAMPLE]
     sample = column._replace(distinct=cells, codes=np.arange(len(cells)))
     if not hints_at(column.name, "product", "outlet") and _mostly_numbers(Numerals(sample)):
@@ -109,8 +121,7 @@ def find_ids(rows: History, variables: list[Variable], groups: Ints, dated: bool
         grids = {
             place: (_crowding(finer, periods), variables[place].labels is None, finer.max())
             for place, codes in candidates.items()
-            if (finer := combined(series, codes)).max() > series.max()
-            and _filling(finer, periods) > 0.6
+            if (finer := combined(series, codes)).max() > series.max() and _is_grid(finer, periods)
         }
         if not grids:
             return ids
@@ -120,13 +131,14 @@ def find_ids(rows: History, variables: list[Variable], groups: Ints, dated: bool
 
 
 def _is_id(variable: Variable, values: Floats, row_numbers: Ints) -> bool:
-    """Without dates: words, or numbers that are named as an id or come in blocks of rows."""
+    """Without dates: words, or numbers that are named as an id or come in even blocks."""
     if variable.labels is not None:
         return variable.role == "unused"
     levels, counts = np.unique(values, return_counts=True)
     changes = np.count_nonzero(np.diff(values[np.argsort(row_numbers)]))
-    in_blocks = changes == levels.size - 1 > 1 and counts.min() > 2 and variable.role == "unused"
-    return in_blocks or hints_at(variable.name, "id")
+    in_blocks = changes == levels.size - 1 > 1 and counts.min() > 2
+    balanced = levels.size > 2 and counts.min() == counts.max() > 2
+    return ((in_blocks or balanced) and variable.role == "unused") or hints_at(variable.name, "id")
 
 
 def _crowding(series: Ints, periods: Ints) -> float:
@@ -134,12 +146,14 @@ def _crowding(series: Ints, periods: Ints) -> float:
     return 1 - np.unique(series * (periods.max() + 1) + periods).size / series.size
 
 
-def _filling(series: Ints, periods: Ints) -> float:
-    """The share of the periods, from each series' first to its last, in which it has a row."""
+def _is_grid(series: Ints, periods: Ints) -> bool:
+    """Whether series fill most of their periods, or too many of them to have no clash by chance."""
     first, last = np.full(series.max() + 1, periods.max()), np.zeros(series.max() + 1, np.int64)
     np.minimum.at(first, series, periods)
     np.maximum.at(last, series, periods)
-    return (1 - _crowding(series, periods)) * series.size / np.maximum(last - first + 1, 2).sum()
+    crowding = _crowding(series, periods)
+    filling = (1 - crowding) * series.size / np.maximum(last - first + 1, 2).sum()
+    return bool(filling > 0.6 or (crowding < 0.005 and filling > max(0.2, 20 / series.size)))
 
 
 def as_id(variable: Variable, values: Floats) -> tuple[Variable, Floats]:
