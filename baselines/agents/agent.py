@@ -1,7 +1,7 @@
-"""`ppo`, and every other stored agent."""
+"""`ppo`, `ppo-general`, and every other stored agent."""
 
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -36,6 +36,8 @@ class Agent(Policy):
 
     options_class = AgentOptions
     kind = "agent"
+    #: Whether the shipped agent is the general recipe's, and not the task's strongest.
+    general: ClassVar[bool] = False
 
     def __new__(cls, env: Any = None, seed: int = 0, **options: Any) -> Any:
         if _is_zip(options.get("path")):
@@ -46,7 +48,7 @@ class Agent(Policy):
 
     def __init__(self, env: Any, seed: int = 0, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        path = self.options.path or _shipped_for(self.market).median
+        path = self.options.path or _shipped_for(self.market, self.general).median
         self._assembly, self._network = _open(path, self.market)
 
     @classmethod
@@ -58,13 +60,14 @@ class Agent(Policy):
 
     @classmethod
     def misfit(cls, market: Any) -> str | None:
-        return None if shipped.find(market) else shipped.why_none_fits(market)
+        found = shipped.find(market, cls.general)
+        return None if found else shipped.why_none_fits(market, cls.general)
 
     @classmethod
     def stored_files(cls, market: Any, path: Any = None) -> list[Path]:
         """The self-contained file of the agent that plays, then those of its other seeds."""
         if path is None:
-            return _shipped_for(market).exports
+            return _shipped_for(market, cls.general).exports
         if _is_zip(path):
             return [Path(path)]
         files = [export_file(run) for run in seed_folders(path) or [path]]
@@ -97,14 +100,20 @@ class Agent(Policy):
         return assembly.action(outputs, observations, memory.parts).copy()
 
 
+class GeneralAgent(Agent):
+    """The general recipe's agent, which was given observations and its own profits alone."""
+
+    general = True
+
+
 def _is_zip(path: Any) -> bool:
     return str(path).lower().endswith(".zip")
 
 
-def _shipped_for(market: Any) -> shipped.Shipped:
-    found = shipped.find(market)
+def _shipped_for(market: Any, general: bool) -> shipped.Shipped:
+    found = shipped.find(market, general)
     if found is None:
-        raise InputError(shipped.why_none_fits(market))
+        raise InputError(shipped.why_none_fits(market, general))
     return found
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pricing_baselines.agents import actions, features, rewards
+from pricing_baselines.agents import actions, anchored, experience, features, rewards
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Part, Reward, Setup
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.errors import InputError, unknown
@@ -17,7 +17,7 @@ PartType = TypeVar("PartType", bound=Part)
 Choices = Mapping[str, Mapping[str, Any] | None]
 
 _KINDS = {Features: "features", ActionForm: "action form", Reward: "reward"}
-_GENERIC_PARTS = features, actions, rewards
+_GENERIC_PARTS = features, experience, actions, anchored, rewards
 _FAMILY_PARTS = {
     "bundles": "pricing_baselines.bundles.parts",
     "demand": "pricing_baselines.demand.parts",

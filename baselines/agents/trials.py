@@ -9,6 +9,8 @@ from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import lean_kernel
 from pricing_gym.core.packed import Packed, pack
 
+#: The observation entry by which a market signals its shocks: it is 0 just after one.
+SINCE_SHOCK = "since_shock"
 _NO_COLUMN = -1
 
 
@@ -31,11 +33,11 @@ class BestTrial(Tracker):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        market, signalled = setup.market, "since_shock" in setup.observation_names
+        market, signalled = setup.market, SINCE_SHOCK in setup.observation_names
         self._profit = setup.column("profit[-1]")
-        self._since_shock = setup.column("since_shock") if signalled else _NO_COLUMN
-        interval = market.settings.shock_interval if signalled else market.horizon
-        self.span: int = min(interval, market.horizon)
+        self._since_shock = setup.column(SINCE_SHOCK) if signalled else _NO_COLUMN
+        interval = getattr(market.settings, "shock_interval", None) if signalled else None
+        self.span: int = min(interval or market.horizon, market.horizon)
 
     def start(self, observations: Floats32) -> Best:
         lanes = len(observations)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,42 +10,60 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from pricing_baselines.agents.assembly import Assembly
-from pricing_gym.core.arrays import Floats32, Ints
+from pricing_baselines.agents.trials import SINCE_SHOCK
+from pricing_gym.core.arrays import Floats32
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import MarketSpec
+from pricing_train.training.peers import Peers
 from pricing_train.training.vec_env import PricingVecEnv
 
 _NO_INFO: Mapping[str, Any] = {}
 
 
 class AgentEnv(PricingVecEnv):
-    """Lanes for training, which spend no Python on a lane until its episode ends.
+    """Lanes for training, which spend no Python on a lane unless it is cut short.
 
     Lanes that start together would show a short rollout one stretch of the episode. So first
     episodes are cut short, some every `stagger` periods, and the lanes stay spread from then on.
     Any other ending is terminal, since a return counts nothing past the horizon.
 
     Attributes:
+        peers: the lanes that share a seed. Each is paid its reward less their mean.
         market_seconds: processor time spent in the market, with its rivals and ceilings.
         parts_seconds: processor time spent in features, action form and training reward.
     """
 
-    def __init__(self, spec: MarketSpec, lanes: int, assembly: Assembly, stagger: int) -> None:
+    def __init__(
+        self,
+        spec: MarketSpec,
+        lanes: int,
+        assembly: Assembly,
+        stagger: int,
+        peers: int = 1,
+        end_at_shocks: bool = False,
+    ) -> None:
         super().__init__(spec, lanes)
         self._assembly = assembly
         self._simulation.track_ceiling = any(term.needs_ceiling for term in assembly.rewards)
         self.observation_space = Box(-np.inf, np.inf, (assembly.count_inputs(),), np.float32)
         self.action_space = Box(-1.0, 1.0, (assembly.form.size,), np.float32)
-        self._stagger = stagger
-        self._groups = min(math.ceil(self.market.horizon / stagger), lanes)
+        self.peers = Peers(lanes, peers)
+        self._phases = min(math.ceil(self.market.horizon / stagger), self.peers.count)
+        ends = end_at_shocks and SINCE_SHOCK in self.observation_names
+        self._since_shock = self.observation_names.index(SINCE_SHOCK) if ends else None
         self.market_seconds = self.parts_seconds = 0.0
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        seeds = super().seed(seed)
+        self._seeds = [seeds[group] for group in self.peers.group]
+        return self._seeds
 
     def reset(self) -> Floats32:
         observations = super().reset()
         self._memory = self._assembly.start(observations)
-        lanes, horizon = np.arange(self.num_envs), self.market.horizon
-        cuts = (lanes % self._groups + 1) * horizon // self._groups
-        self._cuts = {cut: lanes[cuts == cut] for cut in set(cuts.tolist()) - {horizon}}
+        horizon = self.market.horizon
+        cuts = (self.peers.group % self._phases + 1) * horizon // self._phases
+        self._cuts = {cut: np.flatnonzero(cuts == cut) for cut in set(cuts.tolist()) - {horizon}}
         self._steps = 0
         return self._assembly.inputs(observations, self._memory)
 
@@ -58,26 +76,26 @@ class AgentEnv(PricingVecEnv):
         observations = simulation.observations[0]
         self._in_market(self._play, assembly.action(self._outputs, observations, memory))
         assembly.update(observations, memory)
-        rewards = np.zeros(self.num_envs, np.float32)
-        for term in assembly.rewards:
-            rewards += term.pay(simulation, memory)
-        inputs = assembly.inputs(observations, memory)
+        paid: Any = sum(term.pay(simulation, memory) for term in assembly.rewards)
+        rewards = self.peers.centred(paid)
 
         self._steps += 1
         dones = np.zeros(self.num_envs, bool)
+        if self._since_shock is not None:
+            np.equal(observations[:, self._since_shock], 0, out=dones)
         infos: list[Any] = [_NO_INFO] * self.num_envs
-        cut_short = self._cuts.pop(self._steps, None)
-        if cut_short is not None or not simulation.periods_left:
-            ended: Ints = simulation.ended_lanes() if cut_short is None else cut_short
-            for lane in ended.tolist():
-                infos[lane] = {
-                    "terminal_observation": inputs[lane],
-                    "TimeLimit.truncated": cut_short is not None,
-                }
+        ended = self._cuts.pop(self._steps, None)
+        if ended is not None:
+            last = assembly.inputs(observations, memory)
+            for lane in ended[~dones[ended]].tolist():
+                infos[lane] = {"terminal_observation": last[lane], "TimeLimit.truncated": True}
+        elif not simulation.periods_left:
+            ended = simulation.ended_lanes()
+        if ended is not None:
             dones[ended] = True
             self._in_market(simulation.reset, ended)
             assembly.restart(memory, ended, observations)
-            inputs = assembly.inputs(observations, memory)
+        inputs = assembly.inputs(observations, memory)
         if not (np.isfinite(inputs).all() and np.isfinite(rewards).all()):
             raise InputError("a feature or the training reward is not finite")
         self.parts_seconds += time.thread_time() - began - (self.market_seconds - in_market)

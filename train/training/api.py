@@ -4,12 +4,12 @@ import glob
 import importlib.util
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pricing_baselines.agents.sb3_zip import NEEDS_TRAIN_EXTRA
 from pricing_gym.core.errors import InputError, whole_number
-from pricing_gym.core.registry import market_spec
 from pricing_train.tasks import load_task
 from pricing_train.training.config import load_config
 from pricing_train.training.progress import progress_bar
@@ -50,11 +50,9 @@ def make_vec_env(
     Settings are keywords, or `env_kwargs` as in SB3's function of this name.
     """
     require_train_extra("make_vec_env")
-    from pricing_train.training.vec_env import PricingVecEnv
+    from pricing_train.training import vec_env
 
-    env = PricingVecEnv(
-        market_spec(env_id, {**(env_kwargs or {}), **settings}), n_envs, render_mode
-    )
+    env = vec_env.make(env_id, n_envs, render_mode, {**(env_kwargs or {}), **settings})
     if seed is not None:
         env.seed(seed)
     return env
@@ -85,12 +83,12 @@ def train(
         steps: the budget, in place of the config's.
         env_kwargs: settings of the market.
         opponents: policies, run folders or `"self"` to train against.
-        config: a YAML file, in place of the task's own config.
-        tune: changes to the config, such as `{"gamma": 0.9, "action.bump.height": 0.3}`.
+        config: a YAML file or `"general"`, in place of the task's own config.
+        tune: changes to the config, such as `{"gamma": 0.9, "action.anchored.scale": 0.3}`.
         progress: whether to show progress on standard error.
         threads: 2 lets PPO learn on a second core, with the same results.
     """
-    job, folder = plan(task, algo, seed, steps, env_kwargs, opponents, config, tune)
+    job, folder = plan(task, algo, seed, steps, env_kwargs, opponents, config, tune, out)
     job = job._replace(threads=whole_number("threads", threads, 1, MAX_THREADS))
     return execute(job, Run(folder if out is None else out), progress)
 
@@ -104,8 +102,12 @@ def plan(
     opponents: Sequence[PathLike] | None = None,
     config: PathLike | None = None,
     tune: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
 ) -> tuple[Job, Path]:
-    """The job, and its default folder. A job that departs from the task's own has a suffix."""
+    """The job, and its default folder. A job that departs from the task's own has a suffix.
+
+    Where the same request began a run or a sweep under the released config, it is that job.
+    """
     require_train_extra()
     market, changes = load_task(task, env_kwargs), dict(tune or {})
     if steps is not None:
@@ -116,14 +118,27 @@ def plan(
             raise InputError("a run must record its opponents: give names or run folders")
         changes["opponents"] = [os.fspath(one) for one in pool]
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    job = Job(market, algo, seed, load_config(market, algo, config, changes))
-    sweep = Path("runs", f"{Path(market.name).name}-{algo}")
-    if changes or env_kwargs or config:
-        # A digest changes when a release adds a setting, so runs are known by their records.
-        begun = sorted(sweep.parent.glob(f"{glob.escape(sweep.name)}-??????"))
-        fresh = sweep.with_name(f"{sweep.name}-{job._replace(seed=0).digest()}")
-        sweep = next((folder for folder in begun if Run(folder).holds_a_seed_of(job)), fresh)
-    return job, sweep / f"seed-{seed}"
+    if market.spec().levels is not None:
+        raise InputError("these agents set continuous prices: train without levels")
+    jobs = [Job(market, algo, seed, load_config(market, algo, config, changes))]
+    with suppress(InputError):  # Changes that the released config refuses began no run under it.
+        released = load_config(market, algo, config, changes, as_released=True)
+        jobs.append(jobs[0]._replace(config=released))
+    stem, departs = (
+        Path("runs", f"{Path(market.name).name}-{algo}"),
+        changes or env_kwargs or config,
+    )
+    homes = [sweep_folder(stem, job) if departs else stem for job in jobs]
+    begun = [Run(out or home).holds_a_seed_of(job) for job, home in zip(jobs, homes, strict=True)]
+    chosen = begun.index(True) if any(begun) else 0
+    return jobs[chosen], homes[chosen] / f"seed-{seed}"
+
+
+def sweep_folder(stem: Path, job: Job) -> Path:
+    """`STEM-DIGEST`. A later release's settings change the digest, so records are asked first."""
+    begun = sorted(stem.parent.glob(f"{glob.escape(stem.name)}-??????"))
+    fresh = stem.with_name(f"{stem.name}-{job._replace(seed=0).digest()}")
+    return next((folder for folder in begun if Run(folder).holds_a_seed_of(job)), fresh)
 
 
 def execute(job: Job, run: Run, progress: bool) -> Run:

@@ -2,6 +2,7 @@
 
 python -m pricing_train.training.comparisons plain
 python -m pricing_train.training.comparisons algorithms
+python -m pricing_train.training.comparisons ablation
 """
 
 from pathlib import Path
@@ -19,11 +20,23 @@ from pricing_train.leaderboard.score import difference
 from pricing_train.tasks import load_task
 from pricing_train.training import api, config
 from pricing_train.training.run import Run
-from pricing_train.training.scoring import BEST_FIXED, returns_of
+from pricing_train.training.scoring import BEST_FIXED, Yardstick, returns_of
 
 FORMAT = 1
 #: Ten of PPO's default rollouts.
 PLAIN_STEPS = 20_480
+ABLATED_TASKS = "TwoPartBundle-v0", "LinearDemand-v0", "FiniteMonopoly-v0"
+ABLATION_STEPS = 3_200_000
+#: The general recipe, and the changes that drop each of its pieces.
+ABLATIONS: dict[str, dict[str, Any]] = {
+    "The whole recipe": {},
+    "No peers": {"peers": 1},
+    "No `statistics`": {"features": {"trials": {}}},
+    "The observation for `trials`": {"features": {"observation": {}, "statistics": {}}},
+    "The anchor fixed at the last action": {"action.anchored": {"slide": 0, "rest": 0}},
+    "No output for the move's size": {"action.anchored": {"step_range": 0}},
+    "No floor on the noise": {"log_std_floor": None},
+}
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -84,6 +97,23 @@ def algorithms(
                 "lead_over_best_fixed": difference(trained, fixed)._asdict(),
             }
             _keep("algorithms", f"{algo}/{file.stem}", row)
+
+
+@app.command()
+def ablation(
+    runs: Annotated[Path, typer.Option(help="Where the runs are kept.")] = Path("runs/ship"),
+    steps: Annotated[int, typer.Option(min=1)] = ABLATION_STEPS,
+) -> None:
+    """Train seed 0 of the general recipe without each piece in turn, and score on tuning seeds."""
+    for task in ABLATED_TASKS:
+        yardstick = Yardstick.of(load_task(task))
+        for name, changes in ABLATIONS.items():
+            tune = {"checkpoints": 1, "curve_periods": 1} | changes
+            job, _ = api.plan(task, steps=steps, config=config.GENERAL_FILE, tune=tune, out=runs)
+            run = api.execute(job, Run(runs / f"{task}-ablation-{job.digest()}"), progress=False)
+            score = yardstick.score(yardstick.returns(run))
+            row = {"task": task, "recipe": name, "steps": steps, "tuning_score": score}
+            _keep("ablation", f"{task}/{name}", row)
 
 
 if __name__ == "__main__":

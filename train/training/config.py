@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,6 +17,11 @@ from pricing_train.yaml_files import plain_key, read_yaml
 
 FORMAT = 1
 FOLDER = FROZEN.parent / "agents"
+#: What `--config` calls the recipe for every market.
+GENERAL = "general"
+GENERAL_FILE = FOLDER / "ppo" / f"{GENERAL}.yaml"
+#: PPO's configs in release 0.1.0, with which the runs that it began go on. Never edit them.
+RELEASED = FOLDER / "ppo" / "released"
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
 MAX_LANES = 16_384
 #: In `opponents`, the agent's own earlier checkpoints.
@@ -25,6 +30,7 @@ SELF = "self"
 #: The keys that say what the agent is, whichever algorithm trains it.
 _PARTS = ("start", "features", "action", "reward", "settings", "opponents")
 
+_LogStd = Annotated[float, Field(ge=-20, le=5)]
 Choices = dict[str, dict[str, Any] | None]
 
 
@@ -57,6 +63,13 @@ class Config(Options):
     opponents: tuple[str, ...] = Field(
         (), max_length=64, description="A pool to train against, in place of the task's opponent."
     )
+    peers: int = Field(
+        1, ge=1, le=MAX_LANES, description="Lanes that share a seed, as each other's baseline."
+    )
+    end_at_shocks: bool = Field(False, description="Count a signalled shock as an episode's end.")
+    log_std_floor: tuple[_LogStd, _LogStd] | None = Field(
+        None, description="The least log of the policy's noise, at the start and at the end."
+    )
     normalize: bool = Field(True, description="Standardise features and scale rewards as it runs.")
     learner: Literal["fast", "sb3"] = Field("fast", description="For PPO: `FastPPO`, or SB3's own.")
     checkpoints: int = Field(10, ge=1, le=10_000)
@@ -74,38 +87,67 @@ def load_config(
     algo: str,
     file: str | os.PathLike[str] | None = None,
     changes: Mapping[str, Any] | None = None,
+    *,
+    as_released: bool = False,
 ) -> Config:
     """The algorithm's defaults, under the task's config or the user's file, under `changes`.
 
-    A task with no config for this algorithm borrows the parts of its PPO agent.
+    With no config of its own, a task takes the general recipe for PPO, and for another algorithm
+    the parts in `RELEASED`. `as_released` takes PPO's config from there too, and so do `changes`
+    to the options of a part that only that config has.
     """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
-    values = _read(FOLDER / algo / "default.yaml")
-    if file is not None:
+    values, changes = _read(FOLDER / algo / "default.yaml"), changes or {}
+    released = _first_of(RELEASED, _names_for(task))
+    if file is not None and (os.fspath(file) != GENERAL or Path(file).is_file()):
         layer = _read(Path(file))
+    elif file is not None:
+        layer = _read(GENERAL_FILE) if algo == "ppo" else _parts(_read(GENERAL_FILE))
+    elif algo != "ppo":
+        layer = _first_of(FOLDER / algo, _names_for(task)) or _parts(released)
     else:
-        borrowed = {key: value for key, value in _packaged(task, "ppo").items() if key in _PARTS}
-        layer = _packaged(task, algo) or borrowed
+        layer = own_config(task) or _read(GENERAL_FILE)
+        if as_released or _tuned_parts(changes, values | released) > _tuned_parts(changes, layer):
+            layer = released
     if not isinstance(layer.get("hyperparameters", {}), dict):
         raise InputError(f"{file}: hyperparameters should hold lines of the form key: value")
     hyperparameters = values["hyperparameters"] | layer.get("hyperparameters", {})
     values |= layer | {"hyperparameters": hyperparameters}
-    for key, value in (changes or {}).items():
+    for key, value in changes.items():
         _assign(values, key, value)
     return Config.parse(values, "config key")
 
 
-def _packaged(task: Task, algo: str) -> dict[str, Any]:
-    """The config of the frozen task with these very settings, or else that of the id."""
+def own_config(task: Task) -> dict[str, Any]:
+    """PPO's config for the nearest frozen task. Empty where the general recipe does best."""
+    return _first_of(FOLDER / "ppo", _names_for(task)[:1])
+
+
+def _names_for(task: Task) -> list[str]:
+    """The frozen task with these very settings, then the one that was named, then the id."""
     others = (name for name in frozen_task_names() if name != task.env_id)
     variants = [name for name in others if load_task(name).env_id == task.env_id]
     same = [name for name in variants if load_task(name).spec() == task.spec()]
     named = [task.name] if task.name in variants else []
-    for name in [*same, *named, task.env_id]:
-        if (FOLDER / algo / f"{name}.yaml").exists():
-            return _read(FOLDER / algo / f"{name}.yaml")
-    return {}
+    return [*same, *named, task.env_id]
+
+
+def _first_of(folder: Path, names: list[str]) -> dict[str, Any]:
+    files = (folder / f"{name}.yaml" for name in names)
+    return next((_read(file) for file in files if file.exists()), {})
+
+
+def _parts(layer: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in layer.items() if key in _PARTS}
+
+
+def _tuned_parts(changes: Mapping[str, Any], layer: Mapping[str, Any]) -> set[str]:
+    """Those of `changes` that reach into one of this config's parts."""
+    parts = {
+        (kind, name) for kind in ("features", "action", "reward") for name in layer.get(kind, ())
+    }
+    return {key for key in changes if tuple(key.split(".")[:2]) in parts}
 
 
 def _read(path: Path) -> dict[str, Any]:

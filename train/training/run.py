@@ -16,11 +16,11 @@ from filelock import FileLock, Timeout
 from pydantic_core import to_jsonable_python
 
 import pricing_gym
-from pricing_baselines.agents.stored import AGENT_FILE
+from pricing_baselines.agents.stored import AGENT_FILE, read_export
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.seeds import TRAINING_SEEDS
 from pricing_gym.core.settings import Options
-from pricing_gym.core.storage import read_json, write_json
+from pricing_gym.core.storage import clear_partials, read_json, write_json
 from pricing_train.tasks import Task
 from pricing_train.training import config as configs
 from pricing_train.yaml_files import write_yaml
@@ -121,7 +121,12 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self.agent_file.exists() and "curve" in self.record
+        """A run whose agent is missing or damaged is not: resuming writes it from the state."""
+        try:
+            read_export(self.agent_file)
+        except InputError:
+            return False
+        return "curve" in self.record
 
     def holds_a_seed_of(self, job: Job) -> bool:
         """Whether this run, or a run of this sweep, is the job with one seed or another."""
@@ -156,9 +161,15 @@ class Run:
             raise InputError(f"another process is training in {self.folder}") from None
         try:
             self.check_free_for(job)
+            clear_partials(self.folder)
+            clear_partials(self.checkpoints)
             yield
         finally:
             lock.release()
+
+    def files(self) -> list[Path]:
+        """All but the hidden ones. On Windows nobody may read the lock while it is held."""
+        return [path for path in self.folder.rglob("[!.]*") if path.is_file()]
 
     def begin(self, job: Job) -> None:
         identity = job.identity()

@@ -1,15 +1,18 @@
 """The baselines that an agent is measured against, and the episodes that measure it."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import pricing_gym
 from pricing_gym.core.arrays import Floats
+from pricing_gym.core.seeds import TUNING_SEEDS
 from pricing_gym.play.policies import policy_factory
 from pricing_train.tasks import Task
 from pricing_train.training.config import Baseline, Config
 
 BEST_FIXED = "best-fixed"
+#: Clear of the tuning seeds of `best-fixed`'s search and of the learning curves.
+CHOICE_SEEDS = TUNING_SEEDS[len(TUNING_SEEDS) * 3 // 4 :]
 
 
 def baselines_of(task: Task, config: Config) -> dict[str, Baseline]:
@@ -29,3 +32,25 @@ def returns_of(
     return pricing_gym.evaluate(
         policy, task.env_id, len(seeds), seeds.start, task.settings, options
     ).returns
+
+
+class Yardstick(NamedTuple):
+    """A task's tuning episodes, on which agents and recipes are chosen."""
+
+    task: Task
+    best_fixed: float
+    ceiling: float
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        seeds = CHOICE_SEEDS[: task.episodes]
+        played = pricing_gym.evaluate(
+            BEST_FIXED, task.env_id, len(seeds), seeds.start, task.settings
+        )
+        return cls(task, float(played.returns.mean()), float(played.ceilings.mean()))
+
+    def returns(self, policy: Any) -> Floats:
+        return returns_of(policy, self.task, CHOICE_SEEDS[: self.task.episodes])
+
+    def score(self, returns: Floats) -> float:
+        return (float(returns.mean()) - self.best_fixed) / (self.ceiling - self.best_fixed)

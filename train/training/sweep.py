@@ -4,17 +4,18 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pricing_baselines.agents.stored import export_file
 from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_gym.play.policies import policy_names
 from pricing_train import cluster
+from pricing_train.leaderboard import sources
 from pricing_train.parcels import Parcel, pack, unpack
 from pricing_train.training.api import execute
 from pricing_train.training.config import SELF
-from pricing_train.training.run import Job, Run
+from pricing_train.training.run import Job, Run, versions
 
 
 def train_all(
@@ -52,21 +53,40 @@ def _train_in_place(pair: tuple[Job, Run]) -> None:
     execute(*pair, progress=False)
 
 
-def _errand(job: Job, run: Run) -> tuple[Job, Parcel, Parcel]:
-    """The job, its folder so far, and the stored agents among its opponents."""
+class _Errand(NamedTuple):
+    job: Job
+    folder: Parcel  #: the run so far
+    opponents: Parcel  #: the stored agents among them
+    code: str  #: the sender's `_code_digest`
+
+
+def _code_digest() -> str:
+    """Changes with the code that decides what a run learns."""
+    here = Path(__file__).parent
+    ours = {name: text.splitlines() for name, text in pack(here, here.rglob("*.py")).items()}
+    libraries = {
+        name: one.partition("+")[0] for name, one in versions().items() if name != "python"
+    }
+    return sources.digest(sources.suite_digest(), ours, libraries)
+
+
+def _errand(job: Job, run: Run) -> _Errand:
     with run.claimed(job):
         run.begin(job)  # The record then holds our command, and not the worker's.
-        folder = pack(run.folder)
+        folder = pack(run.folder, run.files())
     named = [
         *job.config.opponents,
         *getattr(job.task.spec().settings, "opponents", ()),
     ]
     stored = {name for name in named if name not in (SELF, *policy_names()) and Path(name).exists()}
-    return job, folder, {name: export_file(name).read_bytes() for name in stored}
+    opponents = {name: export_file(name).read_bytes() for name in stored}
+    return _Errand(job, folder, opponents, _code_digest())
 
 
-def _train_away(errand: tuple[Job, Parcel, Parcel]) -> Parcel:
-    job, folder, opponents = errand
+def _train_away(errand: _Errand) -> Parcel:
+    job, folder, opponents, code = errand
+    if code != _code_digest():
+        raise InputError("a worker has other versions of Pricing Gym or its libraries than we have")
     with tempfile.TemporaryDirectory() as scratch:
         copies = {name: Path(scratch, f"{index}.npz") for index, name in enumerate(opponents)}
         for name, copy in copies.items():
@@ -74,12 +94,12 @@ def _train_away(errand: tuple[Job, Parcel, Parcel]) -> Parcel:
         run = Run(Path(scratch, "run"))
         unpack(folder, run.folder)
         execute(job._replace(copies={name: str(copy) for name, copy in copies.items()}), run, False)
-        return pack(run.folder)
+        return pack(run.folder, run.files())
 
 
 def _bring_home(parcel: Parcel, job: Job, run: Run) -> None:
     """The record says that a run is finished, so it is written last."""
-    files = {name: content for name, content in parcel.items() if not name.startswith(".")}
+    files = dict(parcel)
     record = {run.record_file.name: files.pop(run.record_file.name)}
     with run.claimed(job):
         unpack(files | record, run.folder)

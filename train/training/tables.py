@@ -1,6 +1,6 @@
 """For maintainers: rewrite the manual's tables from the shipped agents' records.
 
-python -m pricing_train.training.tables docs/training.md
+python -m pricing_train.training.tables docs/training.md docs/shipping.md
 """
 
 import re
@@ -14,83 +14,56 @@ from pricing_baselines.agents import shipped
 from pricing_gym.core.storage import write_text
 from pricing_train.figures import figure
 from pricing_train.training.comparisons import rows_of
-from pricing_train.training.scoring import BEST_FIXED
 
 _GENERATED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 Record = Mapping[str, Any]
+_COSTS = {
+    "Seconds": ("cpu_seconds", ".0f"),
+    "Environment": ("environment_share", ".0%"),
+    "Parts": ("parts_share", ".0%"),
+}
 
 
 def with_tables(page: str) -> str:
     """The page, with each table between its markers made anew."""
-    records = [one.record for one in shipped.all_shipped()]
-    tables = {
-        "returns": _returns(records),
-        "leads": _leads(records),
-        "recipes": _recipes(records),
-        "algorithms": _algorithms(),
+    return _GENERATED.sub(lambda found: found[1] + _TABLES[found[2]]() + found[3], page)
+
+
+def _ablation() -> str:
+    scores = {
+        (row["recipe"], row["task"]): row["tuning_score"] for row in rows_of("ablation").values()
     }
-    return _GENERATED.sub(lambda found: found[1] + tables[found[2]] + found[3], page)
+    recipes, tasks = (list(dict.fromkeys(key[part] for key in scores)) for part in (0, 1))
+    rows = [[recipe, *(f"{scores[recipe, task]:.2f}" for task in tasks)] for recipe in recipes]
+    return _table(["Recipe", *(f"`{task}`" for task in tasks)], rows)
 
 
-def _returns(records: Sequence[Record]) -> str:
-    rows, plain = [], rows_of("plain")
-    for record in records:
-        median, untuned = _median(record), plain.get(record["task"])
-        seeds = [
-            f"**{_figure(run['mean_return'])}**" if run is median else _figure(run["mean_return"])
-            for run in record["runs"]
-        ]
-        rows.append(
-            [
-                f"`{record['task']}`",
-                _figure(untuned["mean_return"]) if untuned else "",
-                _figure(median["untrained"]),
-                " / ".join(seeds),
-                _figure(record["ceiling"]),
-            ]
-        )
-    return _table(["Task", "Plain PPO", "Untrained", "Tuned, seeds 0 / 1 / 2", "Ceiling"], rows)
-
-
-def _leads(records: Sequence[Record]) -> str:
-    rows = []
-    for record in records:
-        others = dict(record["baselines"])
-        fixed = others.pop(BEST_FIXED)
-        name = max(others, key=lambda name: others[name]["mean_return"])
-        rows.append(
-            [
-                f"`{record['task']}`",
-                _figure(fixed["mean_return"]),
-                _interval(fixed["lead"]),
-                f"`{name}` {_figure(others[name]['mean_return'])}",
-                _interval(others[name]["lead"]),
-            ]
-        )
-    return _table(["Task", "`best-fixed`", "Lead", "Best of the paper's", "Lead"], rows)
-
-
-def _recipes(records: Sequence[Record]) -> str:
-    rows = []
-    for record in records:
-        config, runs = record["config"], record["runs"]
+def _recipes() -> str:
+    """The tasks whose `ppo` is not the general agent."""
+    rows, general = [], shipped.all_shipped(general=True)
+    for record in (one.record for one in shipped.all_shipped() if one not in general):
+        config = record["config"]
         features, action, reward = (
             ", ".join(config[key]) for key in ("features", "action", "reward")
         )
-        rows.append(
-            [
-                f"`{record['task']}`",
-                features,
-                action,
-                reward + " †" * record["reward_reads_hidden"],
-                f"{config['steps'] / 1e6:g}M",
-                f"{max(run['cpu_seconds'] for run in runs):.0f}",
-                f"{max(run['environment_share'] for run in runs):.0%}",
-                f"{max(run['parts_share'] for run in runs):.0%}",
-            ]
-        )
-    heads = ["Task", "Features", "Action", "Reward", "Steps", "Seconds", "Environment", "Parts"]
-    return _table(heads, rows)
+        reward += " †" * record["reward_reads_hidden"]
+        steps = f"{config['steps'] / 1e6:g}M"
+        rows.append([f"`{record['task']}`", features, action, reward, steps, *_costs(record)])
+    return _table(["Task", "Features", "Action", "Reward", "Steps", *_COSTS], rows)
+
+
+def _general() -> str:
+    records = [one.record for one in shipped.all_shipped(general=True)]
+    return _table(["Task", *_COSTS], [[f"`{one['task']}`", *_costs(one)] for one in records])
+
+
+def _costs(record: Record) -> list[str]:
+    return [format(max(run[key] for run in record["runs"]), form) for key, form in _COSTS.values()]
+
+
+def _plain() -> str:
+    rows = [[f"`{task}`", _figure(row["mean_return"])] for task, row in rows_of("plain").items()]
+    return _table(["Id", "Mean return"], rows)
 
 
 def _algorithms() -> str:
@@ -118,10 +91,6 @@ def _algorithms() -> str:
     return _table(heads, rows)
 
 
-def _median(record: Record) -> Record:
-    return next(run for run in record["runs"] if run["seed"] == record["median_seed"])
-
-
 def _figure(value: float, digits: int = 5, scale: float | None = None) -> str:
     """`digits` significant digits of `scale`."""
     return figure(value, digits, like=value if scale is None else scale)
@@ -138,9 +107,19 @@ def _table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
-def main(page: Path) -> None:
-    """Rewrite the generated tables of this page."""
-    write_text(page, with_tables(page.read_text(encoding="utf-8")))
+_TABLES = {
+    "ablation": _ablation,
+    "general": _general,
+    "recipes": _recipes,
+    "algorithms": _algorithms,
+    "plain": _plain,
+}
+
+
+def main(pages: list[Path]) -> None:
+    """Rewrite the generated tables of these pages."""
+    for page in pages:
+        write_text(page, with_tables(page.read_text(encoding="utf-8")))
 
 
 if __name__ == "__main__":

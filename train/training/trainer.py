@@ -29,6 +29,7 @@ from pricing_train.training.algorithms import build_model, checked_hyperparamete
 from pricing_train.training.config import SELF
 from pricing_train.training.curve import draw_curve
 from pricing_train.training.export import network_of
+from pricing_train.training.peers import Peers
 from pricing_train.training.quick_sb3 import QuickNormalize
 from pricing_train.training.run import FORMAT, Job, Run
 from pricing_train.training.scoring import baselines_of, returns_of
@@ -68,13 +69,20 @@ class Trainer:
         # They play nothing until `learn` has given them weights.
         self._selves = [Agent.blank(self._task_env) for name in config.opponents if name == SELF]
         self.env = AgentEnv(
-            self._with_opponents(market), config.lanes, assembly, hyperparameters.n_steps
+            self._with_opponents(market),
+            config.lanes,
+            assembly,
+            hyperparameters.n_steps,
+            config.peers,
+            config.end_at_shocks,
         )
         scaled = (
             QuickNormalize(self.env, gamma=hyperparameters.gamma) if config.normalize else self.env
         )
         self.model = build_model(job.algo, config, scaled, job.seed)
         self.model.num_threads = job.threads
+        if config.log_std_floor is not None and not hasattr(self.model.policy, "log_std"):
+            raise InputError(f"{job.algo} has no log_std for log_std_floor to hold up")
 
         episodes = max(
             config.curve_periods // self._task_env.market.horizon, _FEWEST_CURVE_EPISODES
@@ -110,7 +118,7 @@ class Trainer:
                 self._lap = time.thread_time()
                 model.learn(
                     steps - model.num_timesteps,
-                    _BetweenRollouts(self._between_rollouts),
+                    _AroundRollouts(self._between_rollouts, self.env.peers),
                     log_interval=None,
                     reset_num_timesteps=False,
                 )
@@ -154,6 +162,10 @@ class Trainer:
     def _between_rollouts(self) -> None:
         config, done = self.job.config, self.model.num_timesteps
         self._learning_seconds += time.thread_time() - self._lap
+        if config.log_std_floor is not None:
+            first, last = np.minimum(config.log_std_floor, self.model.policy.log_std_init)
+            floor = np.interp(done, (0, config.steps), (first, last))
+            self.model.policy.log_std.detach().clamp_(min=floor)
         saved = self._curve[-1]["steps"]
         if done * config.checkpoints // config.steps > saved * config.checkpoints // config.steps:
             self._checkpoint()
@@ -225,12 +237,16 @@ class Trainer:
         )
 
 
-class _BetweenRollouts(BaseCallback):
-    """Runs after each update, the one moment when a model's state is whole."""
+class _AroundRollouts(BaseCallback):
+    """Runs `work` after each update, the one moment when a model's state is whole."""
 
-    def __init__(self, work: Callable[[], None]) -> None:
+    def __init__(self, work: Callable[[], None], peers: Peers) -> None:
         super().__init__()
-        self._work = work
+        self._work, self._peers = work, peers
+
+    def _on_rollout_end(self) -> None:
+        if buffer := getattr(self.model, "rollout_buffer", None):
+            self._peers.centre_advantages(buffer)
 
     def _on_rollout_start(self) -> None:
         self._work()

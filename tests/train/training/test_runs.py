@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 from filelock import FileLock
+from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import pricing_gym
@@ -162,6 +163,19 @@ def test_every_algorithm_resumes_after_ctrl_c(algo, monkeypatch):
     assert halfway.items() < contents(run.checkpoints).items()
 
 
+def test_a_damaged_agent_is_written_again_from_the_state(finished):
+    run = Run(shutil.copytree(finished, "run"))
+    run.agent_file.write_bytes(finished.agent_file.read_bytes()[:1000])
+    assert train(out=run).record["curve"] == finished.record["curve"]
+    np.testing.assert_equal(weights(run), weights(finished))
+
+
+def test_sb3_s_path_and_a_second_core_are_there_for_the_asking(finished):
+    job = api.plan(ID, env_kwargs=SHORT, tune=TINY | {"learner": "sb3"})[0]
+    assert type(Trainer(job).model) is PPO
+    np.testing.assert_equal(weights(train(threads=2)), weights(finished))
+
+
 def test_a_damaged_state_is_reported(finished):
     run = Run(shutil.copytree(finished, "run"))
     run.agent_file.unlink()
@@ -224,6 +238,8 @@ def test_a_market_file_trains_with_the_config_of_its_id():
         (["--tune", "settings.history=2"], "observations as they are"),
         (["--tune", "compare.x.policy=model.zip"], "and no file"),
         (["--tune", "compare.x={policy: ppo, options: {path: model.zip}}"], "and no file"),
+        (["--set", "levels=5"], "without levels"),
+        (["--tune", "peers=0"], "peers"),
         (["--opponent", "self"], "one seller"),
         (["--config", "none.yaml"], "cannot read"),
     ],

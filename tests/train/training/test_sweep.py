@@ -8,12 +8,14 @@ import pytest
 
 import pricing_train
 from pricing_baselines.agents.stored import read_export, seed_folders
+from pricing_gym.core.errors import InputError
 from pricing_train import cluster
 from pricing_train.cli import main
+from pricing_train.training import api, sweep
 from pricing_train.training.run import Run
 from tests.baselines.agents.exports import random_export
 from tests.train.test_cluster import eventually
-from tests.train.training.jobs import ID, TINY, contents, flags
+from tests.train.training.jobs import ID, SHORT, TINY, contents, flags
 
 
 def weights(run):
@@ -44,6 +46,14 @@ def test_one_failed_seed_is_reported_after_the_rest(monkeypatch, capsys):
     assert main(["train", ID, "--seed", "0", "--seed", "1", "--out", "sweep", *flags()]) == 2
     assert "seed 0 failed: out of memory" in capsys.readouterr().err
     assert Run("sweep/seed-1").finished
+
+
+def test_a_worker_gets_no_lock_and_refuses_a_job_from_other_code():
+    job = api.plan(ID, env_kwargs=SHORT, tune=TINY)[0]
+    errand = sweep._errand(job, Run("run"))
+    assert set(errand.folder) == {"run.json", "config.yaml"}
+    with pytest.raises(InputError, match="other versions"):
+        sweep._train_away(errand._replace(code="another"))
 
 
 @pytest.fixture

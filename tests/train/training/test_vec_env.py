@@ -94,7 +94,9 @@ def test_training_lanes_are_staggered_and_only_first_episodes_are_cut():
     endings = []
     for step in range(1, 25):
         inputs, _, dones, infos = env.step(np.zeros((3, 2)))
-        endings += [(step, lane, infos[lane]["TimeLimit.truncated"]) for lane in dones.nonzero()[0]]
+        endings += [
+            (step, lane, "TimeLimit.truncated" in infos[lane]) for lane in dones.nonzero()[0]
+        ]
         assert not inputs[dones, 0].any()
         if step == 8:
             assert infos[1]["terminal_observation"][0] == pytest.approx(8 / 12)

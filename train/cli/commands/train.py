@@ -21,7 +21,8 @@ def command(
         typer.Option(help="A policy, a run folder or `self` to train against. Repeat for a pool."),
     ] = None,
     config: Annotated[
-        Path | None, typer.Option(help="A YAML file, in place of the task's own config.")
+        Path | None,
+        typer.Option(help="A YAML file or `general`, in place of the task's own config."),
     ] = None,
     tune: Annotated[
         list[str] | None,
@@ -53,7 +54,9 @@ def command(
 
     seeds = list(dict.fromkeys(seed or [0]))
     settings, changes = assignments(set_), assignments(tune, "--tune")
-    plans = [api.plan(task, algo, one, steps, settings, opponent, config, changes) for one in seeds]
+    plans = [
+        api.plan(task, algo, one, steps, settings, opponent, config, changes, out) for one in seeds
+    ]
     jobs, default = [job._replace(threads=threads) for job, _ in plans], plans[0][1]
     if dry_run:
         content = {"format": FORMAT, **jobs[0].identity()["config"]}

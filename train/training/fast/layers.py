@@ -6,9 +6,9 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats32
 from pricing_gym.core.compiled import inline, lean_kernel
-from pricing_train.training.fast.vectors import ROWS, add_rows, muladd, product
+from pricing_train.training.fast.vectors import ROWS, add_rows, dots, muladd, product
 
-TILE = 64
+TILE = 32
 f32 = np.float32
 Matrices = tuple[Floats32, ...]
 
@@ -16,7 +16,7 @@ Matrices = tuple[Floats32, ...]
 class Layers(NamedTuple):
     """A matrix for each layer, padded with zeros to whole blocks. The last layer is linear."""
 
-    weights: Matrices  #: `(inputs, units)`
+    weights: Matrices  #: `(inputs, units)`, but `(units, inputs)` in the narrow last layer
     biases: Matrices  #: `(1, units)`
     weight_gradients: Matrices
     bias_gradients: Matrices
@@ -69,12 +69,13 @@ def _through_activation(errors: Floats32, outputs: Floats32, rows: int, relu: bo
 def forward(layers: Layers, inputs: Floats32, count: int) -> None:
     """Fill each layer's `outputs` for the first `count` rows, which are at most a tile."""
     rows, last = whole_blocks(count), len(layers.weights) - 1
-    for layer in range(last + 1):
+    for layer in range(last):
         weights, outputs = layers.weights[layer], layers.outputs[layer]
         product(inputs, weights, layers.biases[layer], outputs, rows, len(weights))
-        if layer < last:
-            _activate(outputs, rows, layers.relu)
+        _activate(outputs, rows, layers.relu)
         inputs = outputs
+    head = layers.transposed[last]
+    dots(inputs, head, layers.zeros, layers.biases[last], layers.outputs[last], rows)
 
 
 @lean_kernel
@@ -87,7 +88,8 @@ def backward(layers: Layers, inputs: Floats32, count: int) -> None:
     for layer in range(last, -1, -1):
         errors, gradient = layers.errors[layer], layers.weight_gradients[layer]
         below = layers.outputs[layer - 1] if layer else inputs
-        product(below.T, errors, gradient, gradient, len(gradient), rows)
+        left, right = (errors, below) if layer == last else (below, errors)
+        product(left.T, right, gradient, gradient, len(gradient), rows)
         add_rows(errors, rows, layers.bias_gradients[layer])
         if layer:
             transposed, earlier = layers.transposed[layer], layers.errors[layer - 1]
@@ -98,7 +100,7 @@ def backward(layers: Layers, inputs: Floats32, count: int) -> None:
 @lean_kernel
 def transpose_weights(layers: Layers) -> None:
     """`backward` needs this whenever the weights have changed."""
-    for layer in range(1, len(layers.weights)):
+    for layer in range(1, len(layers.weights) - 1):
         weights, transposed = layers.weights[layer], layers.transposed[layer]
         for unit in range(len(transposed)):
             for source in range(len(weights)):

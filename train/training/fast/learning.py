@@ -7,6 +7,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats32, Ints
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.memory import copy_rows, prefetch
 from pricing_gym.core.packed import Packed
 from pricing_train.training.fast.acting import LOG_SQRT_2PI, log_sum_exp
 from pricing_train.training.fast.layers import (
@@ -18,11 +19,11 @@ from pricing_train.training.fast.layers import (
     transpose_weights,
 )
 from pricing_train.training.fast.mirror import GRADIENT, MEAN, SQUARE, VALUES
-from pricing_train.training.fast.vectors import prefetch
 
 #: The columns of a sample's `targets`. Its action's entries come last.
 ADVANTAGE, LOG_PROB, RETURN, VALUE, ACTION = range(5)
 _ROWS_AHEAD = 12
+#: Entries of a cache line. A row may begin anywhere in one.
 _CACHE_LINE = 16
 
 
@@ -40,12 +41,10 @@ def gather(source: Floats32, picks: Ints, batch: Floats32) -> None:
     """Shuffled rows miss the cache, so each is asked for well before it is copied."""
     width = source.shape[1]
     for row in range(picks.size):
-        coming, pick = picks[min(row + _ROWS_AHEAD, picks.size - 1)], np.uint64(picks[row])
-        for column in range(0, width, _CACHE_LINE):
-            prefetch(source, coming, column)
-        prefetch(source, coming, width - 1)
-        for column in range(width):
-            batch[row, column] = source[pick, column]
+        prefetch(
+            source, width * picks[min(row + _ROWS_AHEAD, picks.size - 1)], width + _CACHE_LINE - 1
+        )
+        copy_rows(source[picks[row] :], batch[row:], 0, 0, 1)
 
 
 @lean_kernel

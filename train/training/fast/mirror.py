@@ -56,7 +56,10 @@ class Mirror:
         room = sum(math.prod(_padded(n, WIDTH) for n in one.shape) for one in self.parameters)
         self.table, self._used = aligned_zeros(4, room), 0
         self._views: list[tuple[torch.Tensor, Floats32]] = []
-        self.actor, self.critic = map(self._lay_out, networks_of(policy))
+        networks = networks_of(policy)
+        # A last layer reads whole vectors, even where it is also the first.
+        self._inputs = _padded(policy.features_dim, WIDTH if min(map(len, networks)) == 1 else ROWS)
+        self.actor, self.critic = map(self._lay_out, networks)
         space = policy.action_space
         if isinstance(space, spaces.Box):
             self.choices, size = np.zeros(0, np.int64), policy.log_std.numel()
@@ -70,7 +73,7 @@ class Mirror:
 
     def blank_inputs(self, rows: int) -> Floats32:
         """Room for this many observations, padded as the kernels need."""
-        return aligned_zeros(_padded(rows, ROWS), len(Layers(*self.actor).weights[0]))
+        return aligned_zeros(_padded(rows, ROWS), self._inputs)
 
     def mirrors(self, policy: Any) -> bool:
         same = list(map(id, policy.parameters())) == list(map(id, self.parameters))
@@ -108,13 +111,19 @@ class Mirror:
         return pack(Layers(*parameters, transposed, outputs, errors, zeros, relu))
 
     def _matrices(self, linear: list[torch.nn.Linear]) -> Iterator[tuple[Floats32, ...]]:
-        inputs = _padded(linear[0].in_features, ROWS)
+        inputs = self._inputs
         for layer in linear:
             sources, units = layer.in_features, layer.out_features
             width = _padded(units, WIDTH)
-            weight, bias = self._take(inputs, width), self._take(1, width)
-            self._views.append((layer.weight, weight[:, :sources, :units].swapaxes(1, 2)))
+            if layer is linear[-1]:
+                weight = as_in_torch = self._take(_padded(units, ROWS), inputs)
+                transposed = weight[VALUES, :units]
+            else:
+                weight, transposed = self._take(inputs, width), aligned_zeros(units, inputs)
+                as_in_torch = weight.swapaxes(1, 2)
+            bias = self._take(1, width)
+            self._views.append((layer.weight, as_in_torch[:, :units, :sources]))
             self._views.append((layer.bias, bias[:, 0, :units]))
-            scratch = [aligned_zeros(*shape) for shape in [(units, inputs), *[(TILE, width)] * 2]]
+            scratch = transposed, aligned_zeros(TILE, width), aligned_zeros(TILE, width)
             yield weight[VALUES], bias[VALUES], weight[GRADIENT], bias[GRADIENT], *scratch
             inputs = width

@@ -14,6 +14,7 @@ from numba.extending import intrinsic, models, register_model
 
 from pricing_gym.core.arrays import Floats32
 from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.memory import call_llvm
 
 #: Entries of a vector. Without AVX-512, a block of wider ones would not fit in the registers.
 WIDTH = 16 if "+avx512f" in get_host_cpu_features() else 8
@@ -89,28 +90,24 @@ def muladd(_typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     kind, suffix = (_vector, f"v{WIDTH}f32") if a == _vector else (types.float32, "f32")
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        shape = ir.FunctionType(arguments[0].type, [arguments[0].type] * 3)
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.{suffix}")
-        return builder.call(function, arguments)
+        return call_llvm(builder, f"fmuladd.{suffix}", arguments[0].type, *arguments)
 
     return kind(kind, kind, kind), generate
 
 
 @intrinsic
-def prefetch(_typing_context: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """Ask for the cache line of an entry that will soon be read."""
+def total(_typing_context: Any, vector: Any) -> Any:
+    """The sum of a vector's entries, by halves."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        for_reading, into_every_cache, as_data = word(0), word(3), word(1)
-        builder.call(
-            function, [builder.bitcast(address, pointer), for_reading, into_every_cache, as_data]
-        )
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        value, size = arguments[0], WIDTH
+        while size := size // 2:
+            places = ir.VectorType(ir.IntType(32), size)
+            halves = (places(list(range(first, first + size))) for first in (0, size))
+            value = builder.fadd(*(builder.shuffle_vector(value, value, half) for half in halves))
+        return builder.extract_element(value, ir.IntType(32)(0))
 
-    return types.void(matrix, types.intp, types.intp), generate
+    return types.float32(_vector), generate
 
 
 @inline
@@ -167,14 +164,32 @@ def product(a: Floats32, b: Floats32, base: Floats32, out: Floats32, rows: int, 
 
 
 @lean_kernel
-def add_rows(matrix: Floats32, rows: int, total: Floats32) -> None:
-    """`total[0] += matrix[:rows].sum(axis=0)`."""
-    for column in range(0, total.shape[1], WIDTH):
-        running = load(total, 0, column)
+def dots(
+    a: Floats32, b: Floats32, zeros: Floats32, base: Floats32, out: Floats32, rows: int
+) -> None:
+    """`out[:rows, : len(b)] = base + a[:rows] @ b.T`, where `b` has few rows."""
+    for row in range(0, rows, ROWS):
+        for unit in range(len(b)):
+            first, second, third, fourth = _load_block(zeros, 0, 0, 0)
+            for column in range(0, b.shape[1], WIDTH):
+                vector, block = load(b, unit, column), _load_block(a, row, 1, column)
+                first, second = muladd(block[0], vector, first), muladd(block[1], vector, second)
+                third, fourth = muladd(block[2], vector, third), muladd(block[3], vector, fourth)
+            out[row, unit] = base[0, unit] + total(first)
+            out[row + 1, unit] = base[0, unit] + total(second)
+            out[row + 2, unit] = base[0, unit] + total(third)
+            out[row + 3, unit] = base[0, unit] + total(fourth)
+
+
+@lean_kernel
+def add_rows(matrix: Floats32, rows: int, sums: Floats32) -> None:
+    """`sums[0] += matrix[:rows].sum(axis=0)`."""
+    for column in range(0, sums.shape[1], WIDTH):
+        running = load(sums, 0, column)
         for row in range(0, rows, ROWS):
             a, b, c, d = _load_block(matrix, row, 1, column)
             running = add(running, add(add(a, b), add(c, d)))
-        store(total, 0, column, running)
+        store(sums, 0, column, running)
 
 
 @lean_kernel

@@ -1,0 +1,115 @@
+"""The general recipe: its pieces in training, and when it is the config in force."""
+
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import pricing_train
+from pricing_baselines.agents.assembly import Assembly
+from pricing_baselines.agents.stored import read_archive
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.registry import market_spec
+from pricing_train.tasks import frozen_task_names, load_task
+from pricing_train.training import api, config
+from pricing_train.training.agent_env import AgentEnv
+from pricing_train.training.peers import Peers
+from pricing_train.training.run import Job, Run
+from tests.outside import SHOP, command
+from tests.train.training.jobs import ID, SHORT
+
+SMALL = {"lanes": 16, "n_steps": 4, "batch_size": 32, "curve_periods": 1, "checkpoints": 1}
+
+
+def lanes(count, **keywords):
+    market = market_spec(ID, SHORT)
+    parts = {"observation": {}}, {"absolute": {}}, {"profit": {}}
+    env = AgentEnv(market, count, Assembly(market.build(), [0, 0], *parts), **keywords)
+    env.seed(0)
+    env.reset()
+    return env
+
+
+def test_peers_play_the_same_episodes_and_are_paid_from_their_mean():
+    env, groups = lanes(8, stagger=6, peers=3), [slice(0, 3), slice(3, 8)]
+    for actions in np.random.default_rng(0).uniform(-1, 0, (30, 8, 2)):
+        inputs, rewards, dones, _ = env.step(actions)
+        tastes, profit = env.hidden()["k"], inputs[:, env.observation_names.index("profit[-1]")]
+        assert (tastes[0] != tastes[3]).all()
+        for group in groups:
+            assert (tastes[group] == tastes[group][0]).all()
+            if not dones[group].any():
+                wanted = profit[group] - profit[group].mean()
+                np.testing.assert_allclose(rewards[group], wanted, atol=1e-6)
+
+
+def test_advantages_are_centred_among_peers_and_a_lone_lane_keeps_its_own():
+    advantages, values = np.random.default_rng(0).normal(size=(2, 5, 4)).astype(np.float32)
+    buffer = SimpleNamespace(advantages=advantages, values=values)
+    Peers(4, 2).centre_advantages(buffer)
+    wanted = (advantages - advantages[:, [1, 0, 3, 2]]) / 2
+    np.testing.assert_allclose(buffer.advantages, wanted, atol=1e-6)
+    np.testing.assert_allclose(buffer.returns, values + wanted, atol=1e-6)
+    assert Peers(1, 8).centred(np.array([3.0])) == 3
+
+
+@pytest.mark.parametrize(("ends", "steps"), [(True, [6, 12, 18, 24]), (False, [12, 24])])
+def test_a_signalled_shock_can_end_an_episode(ends, steps):
+    env = lanes(2, stagger=12, end_at_shocks=ends)
+    assert [step for step in range(1, 25) if env.step(np.zeros((2, 2)))[2].all()] == steps
+
+
+def test_the_noise_stays_above_its_floor_which_yields_to_a_lower_start():
+    def final(**tune):
+        tune = SMALL | {"ent_coef": -1.0, "learning_rate": 0.05} | tune
+        run = pricing_train.train(ID, steps=1280, env_kwargs=SHORT, config="general", tune=tune)
+        return read_archive(run.state_file, 1)[1]["policy.log_std"]
+
+    np.testing.assert_allclose(final(log_std_floor=[-1, -1.2]), -1.19, atol=0.01)
+    assert (final(log_std_floor=None) < -1.3).all()
+    assert (final(log_std_init=-5) <= -5).all()
+
+
+def test_the_recipe_is_one_config_for_every_task():
+    (only,) = {
+        api.plan(task, config="general")[0].config.model_dump_json() for task in frozen_task_names()
+    }
+    assert json.loads(only)["reward"] == {"profit": None}
+    assert api.plan(ID, "sac", config="general")[0].config.action == {"anchored": None}
+
+
+def test_it_is_the_default_for_an_outside_market_with_no_ceiling_and_learns_it():
+    Path("shop.py").write_text(SHOP)
+    done = command(".", "train shop:Shop-v0 --steps 500000 --tune checkpoints=1 --out run")
+    assert done.returncode == 0, done.stderr
+    record = Run("run").record
+    assert "anchored" in record["config"]["action"]
+    # Full information earns E[choke²] / 4 a period, and one price E[choke]² / 4.
+    fixed, gap = record["baselines"]["best-fixed"], 8 / 12 / 4
+    untrained, trained = ((point["mean_return"] - fixed) / gap for point in record["curve"])
+    assert abs(untrained) < 0.05
+    assert trained > 0.7
+
+
+@pytest.mark.parametrize("out", [None, "mine"])
+@pytest.mark.parametrize("steps", [None, 100])
+def test_the_request_that_began_a_run_under_the_released_config_still_gets_it(out, steps):
+    task, changes = load_task(ID), {"steps": steps} if steps else {}
+    old = Job(task, "ppo", 0, config.load_config(task, "ppo", None, changes, as_released=True))
+    assert api.plan(ID, steps=steps, out=out)[0].config != old.config
+    run = Run(out or f"runs/{ID}-ppo{'-0a1b2c' if steps else ''}/seed-0")
+    run.begin(old)
+    job, folder = api.plan(ID, steps=steps, out=out)
+    assert job == old
+    assert out or folder == run.folder
+    with pytest.raises(InputError, match="different run"):
+        pricing_train.train(ID, steps=200, out=run)
+
+
+def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
+    tuned = api.plan("NonlinearBundle-v0", tune={"action.bump.height": 0.3})[0].config
+    assert tuned.action["bump"]["height"] == 0.3
+    assert list(api.plan(ID, tune={"action.relative.scale": 0.3})[0].config.action) == ["relative"]
+    assert list(api.plan(ID, tune={"action.anchored.scale": 0.3})[0].config.action) == ["anchored"]
