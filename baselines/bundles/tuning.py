@@ -152,22 +152,18 @@ def break_even_table(found: dict[Cell, Measured], theirs: dict[Cell, Measured]) 
         {
             "schedule": schedule,
             "paper": printed,
-            "at the paper's phi": _crossing(*_gains(theirs, schedule)),
-            "at our phi": _crossing(*_gains(found, schedule)),
+            "at the paper's phi": _crossing(theirs, schedule),
+            "at our phi": _crossing(found, schedule),
         }
         for schedule, printed in paper.BREAK_EVEN.items()
     )
 
 
-def _crossing(intervals: Sequence[int], gains: Floats, errors: Floats) -> str:
-    """The break-even interval, and its 95% range where the profits around it have errors."""
-    middle = break_even(intervals, gains)
-    if math.isnan(middle):
+def _crossing(cells: dict[Cell, Measured], schedule: str) -> str:
+    intervals, gains, _ = _gains(cells, schedule)
+    if math.isnan(crossing := break_even(intervals, gains)):
         return f"below {intervals[0]:,}" if gains[-1] > 0 else f"above {intervals[-1]:,}"
-    after = int(np.searchsorted(intervals, middle))
-    low, high = (break_even(intervals, gains + z * np.nan_to_num(errors)) for z in (1.96, -1.96))
-    known = np.isfinite([low, high, *errors[after - 1 : after + 1]]).all()
-    return f"{middle:,.0f}" + (f" ({low:,.0f} to {high:,.0f})" if known else "")
+    return f"{crossing:,.0f}"
 
 
 def break_even_figure(found: dict[Cell, Measured], theirs: dict[Cell, Measured]) -> Figure:
