@@ -4,7 +4,6 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -16,7 +15,7 @@ from pricing_train.training.fast.ppo import FastPPO
 
 
 class PPOSeat(Seat):
-    """One model that learns from every lane. Frozen, it posts the mean of its Gaussian."""
+    """One model that learns from every lane. Frozen, it posts its likeliest action."""
 
     learns = True
 
@@ -36,6 +35,7 @@ class PPOSeat(Seat):
         self.model.set_logger(Logger(None, []))
         super().__init__(self.model.policy)
         self.discount, self._deadline = options.gamma, env.market.deadline
+        self._grid = env.grid
         self._starts = np.ones(lanes, bool)
         self._rollouts, self._mean_reward = 0, 0.0
         self._cut_off_values = np.zeros((options.n_steps, lanes))
@@ -46,14 +46,22 @@ class PPOSeat(Seat):
     def act(self, observations: Floats32) -> Floats:
         with torch.no_grad():
             features = self.policy.mlp_extractor.forward_actor(torch.from_numpy(observations))
-            actions = self.policy.action_net(features).numpy()
+            outputs = self.policy.action_net(features).numpy()
+        if self._grid is None:
+            actions = posted = outputs
+            if self.learns:
+                sd = np.exp(self.policy.log_std.detach().numpy())
+                actions += sd * self._noise.standard_normal(actions.shape, np.float32)
+        else:
+            logits = outputs.reshape(len(outputs), -1, self._grid.levels)
+            noise = self._noise.gumbel(size=logits.shape) if self.learns else 0.0
+            actions = (logits + noise).argmax(axis=2)
+            posted = self._grid.centres[actions]
         if self.learns:
-            sd = np.exp(self.policy.log_std.detach().numpy())
-            actions += sd * self._noise.standard_normal(actions.shape, np.float32)
             buffer = self.model.rollout_buffer
             buffer.observations[buffer.pos], buffer.actions[buffer.pos] = observations, actions
             buffer.episode_starts[buffer.pos], self._starts[:] = self._starts, False
-        return actions
+        return posted
 
     def learn(self, observations: Floats32, rewards: Floats, *, over: bool) -> None:
         buffer = self.model.rollout_buffer
@@ -70,11 +78,12 @@ class PPOSeat(Seat):
         self._rollouts += 1
         self._mean_reward += (float(buffer.rewards.mean()) - self._mean_reward) / self._rollouts
         buffer.rewards += self.model.gamma * self._cut_off_values - self._mean_reward
-        rows = (
-            torch.from_numpy(one).flatten(0, 1) for one in (buffer.observations, buffer.actions)
+        seen = torch.from_numpy(buffer.observations).flatten(0, 1)
+        actions = torch.from_numpy(buffer.actions).reshape(
+            len(seen), *self.policy.action_space.shape
         )
         with torch.no_grad():
-            values, log_probs, _ = self.policy.evaluate_actions(*rows)
+            values, log_probs, _ = self.policy.evaluate_actions(seen, actions)
         buffer.values.flat[:], buffer.log_probs.flat[:] = values.numpy(), log_probs.numpy()
         buffer.full = True
         ended = np.full(len(observations), over)
@@ -99,9 +108,7 @@ class _Spaces(VecEnv):
     """Tells the model its spaces and its number of lanes. It is never stepped."""
 
     def __init__(self, env: PolicyEnv, lanes: int) -> None:
-        observations = env.single_observation_space
-        actions = Box(-1.0, 1.0, (len(env.market.parameter_names),), np.float32)
-        super().__init__(lanes, observations, actions)
+        super().__init__(lanes, env.single_observation_space, env.single_action_space)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         return [None] * self.num_envs

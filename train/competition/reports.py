@@ -35,11 +35,11 @@ _MEANINGS = {
     r"cycle_(\d)": r"Share in a cycle of \1",
     "cycle_3_up": "Share in a longer cycle",
     "no_cycle": "Share in no cycle",
-    "equilibrium": "Share where no one-period deviation pays",
-    "nash_equilibrium": "Share where no longer deviation pays either",
-    "deviation_gain": "Relative change in a deviator's discounted profit",
+    "equilibrium": "Share in equilibrium on the path",
+    "nash_equilibrium": "Share in Nash equilibrium",
+    "deviation_gain": "Deviator's relative gain",
     "deviation_lost": "Share of deviations that lose",
-    r"rivals_(.+)_cut": r"Rivals' cut in \1, the period after",
+    r"rivals_(.+)_cut": r"Rivals' next cut in \1",
     r"(.+)_(\d+)": r"Mean \1 of seller \2",
 }
 

@@ -32,7 +32,8 @@ class PPOOptions(Options):
     n_epochs: int = Field(4, ge=1, le=1000)
     clip_range: float = Field(0.2, gt=0)
     ent_coef: float = Field(0.0, ge=0)
-    log_std_init: float = Field(-0.5, ge=-10, le=2)
+    #: With a wide Gaussian, the mean drifts out of the box, where clipping hides every gradient.
+    log_std_init: float = Field(-2.0, ge=-10, le=2)
     net_arch: tuple[Annotated[int, Field(ge=1, le=4096)], ...] = Field((32, 32), max_length=8)
 
 

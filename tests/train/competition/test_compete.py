@@ -98,13 +98,14 @@ def test_markets_without_benchmarks_report_profits(env_id, settings, sellers, pl
     assert "Profit of seller 1" in Path("out/report.html").read_text()
 
 
-def test_a_ppo_learner_learns_the_best_response(played):
+@pytest.mark.parametrize("settings", [{}, {"levels": 9}])
+def test_a_ppo_learner_learns_the_best_response(settings, played):
     class Low:
         def predict(self, observations):
-            return np.full((len(observations), 1), -0.5), None
+            return np.array([2 if settings else [-0.5]] * len(observations)), None
 
     options = {"gamma": 0, "learning_rate": 3e-3, "n_steps": 16}
-    result = compete(ID, ["ppo-learner", Low()], 1, policy_kwargs=options, periods=16_000)
+    result = compete(ID, ["ppo-learner", Low()], 1, 0, settings, options, periods=16_000)
     assert result.table["price_0"][0] == pytest.approx(1.506, abs=0.03)
     assert result.periods[0] == 16_000
 
