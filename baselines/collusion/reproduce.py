@@ -31,7 +31,7 @@ _BASELINE = {
 }
 _PAPER_SD = 0.112
 #: By the number of sellers, the paper's gain, and our runs: by default and in full.
-_MORE_SELLERS = {3: (0.64, 10, 100), 4: (0.56, 2, 50)}
+_MORE_SELLERS = {3: (0.64, 10, 60), 4: (0.56, 2, 25)}
 _SHOWN_PERIODS = [0, 1, 2, 3, 4, 5, 7, 10]
 _CONTROLS: dict[str, dict[str, Any]] = {
     "delta=0": {"delta": 0},

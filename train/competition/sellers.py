@@ -14,7 +14,7 @@ from pydantic import Field
 from pricing_gym.core.errors import InputError, described, unknown
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.settings import Options
-from pricing_gym.play.policies import policy_factory, policy_names
+from pricing_gym.play.policies import as_recipe, policy_factory
 from pricing_train.leaderboard.entrants import Player, entrant
 from pricing_train.leaderboard.sources import digest, module_digest
 
@@ -70,8 +70,7 @@ def seller_of(given: Any, spec: MarketSpec, *, travels: bool) -> Seller:
         except InputError as error:
             raise InputError(f"the seller {name!r} cannot play {spec.env_id}: {error}") from None
         with player.opened() as opened:
-            factory = policy_factory(name) if name in policy_names() else opened
-            return Seller(name, player, _accepted(factory), {})
+            return Seller(name, player, _accepted(opened), {})
     name = getattr(given, "__name__", type(given).__name__)
     try:
         content = cloudpickle.dumps(given)
@@ -89,26 +88,33 @@ def _code_of(given: Any) -> str | None:
         return None
 
 
-def _accepted(factory: Any) -> frozenset[str] | None:
-    if not isinstance(factory, type):
+def _accepted(policy: Any) -> frozenset[str] | None:
+    source = as_recipe(policy).source
+    if isinstance(source, str):
+        source = policy_factory(source)
+    if not (isinstance(source, type) or (callable(source) and not hasattr(source, "predict"))):
         return frozenset()
-    options = getattr(factory, "options_class", None)
+    options = getattr(source, "options_class", None)
     return None if options is None else frozenset(options.model_fields)
 
 
 def with_options(sellers: Sequence[Seller], options: Mapping[str, Any]) -> list[Seller]:
-    """An option goes to each seller who takes it, and `seller_1.alpha` to that seat alone."""
+    """An option goes to those who declare it, or else to those who declare none.
+
+    `seller_1.alpha` goes to that seat alone.
+    """
     chosen: list[dict[str, Any]] = [{} for _ in sellers]
     seats = {f"seller_{place}": place for place in range(len(sellers))}
     for key, value in sorted(options.items(), key=lambda item: "." in str(item[0])):
         seat, dot, name = str(key).rpartition(".")
         if dot and seat not in seats:
             raise unknown("seat", seat, seats)
-        places = [seats[seat]] if dot else list(seats.values())
-        takers = [place for place in places if name in (sellers[place].accepts or ())]
-        takers = takers or [place for place in places if sellers[place].accepts is None]
-        if not takers:
-            known = {option for place in places for option in sellers[place].accepts or ()}
+        takers = [place for place, one in enumerate(sellers) if name in (one.accepts or ())]
+        takers = takers or [place for place, one in enumerate(sellers) if one.accepts is None]
+        if dot:
+            takers = [seats[seat]]
+        elif not takers:
+            known = {option for one in sellers for option in one.accepts or ()}
             raise unknown("policy option", name, known)
         for place in takers:
             chosen[place][name] = value

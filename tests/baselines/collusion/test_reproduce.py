@@ -24,7 +24,7 @@ def test_the_command_writes_the_tables_and_every_picture_of_its_page(tmp_path, m
     shown = set(re.findall(r"\(collusion/(\w+\.png)\)", PAGE.read_text(encoding="utf-8")))
     assert shown == {path.name for path in tmp_path.glob("*.png")}
     baseline = pd.read_csv(tmp_path / "baseline.csv", index_col="figure")
-    assert baseline.loc["million periods", "ours"].round(9) == round(played[1]["periods"].mean() / 1e6, 9)
+    assert baseline.loc["million periods", "ours"].round(9) == round(
+        played[1]["periods"].mean() / 1e6, 9
+    )
     assert baseline["ours"].notna().all()
-
-

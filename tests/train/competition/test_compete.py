@@ -82,6 +82,18 @@ def test_a_learner_finds_the_best_response_to_the_user_s_own_policy(played):
     assert "equilibrium" not in result.table
 
 
+def test_each_option_reaches_the_seller_who_takes_it(played):
+    def constant(observations, level=0.0):
+        return np.full((len(observations), 1), level)
+
+    options = {"level": 0.8, "weight": 1, "seller_2.weight": 0}
+    sellers = [constant, "price-matching", "price-matching"]
+    table = compete(ID, sellers, 1, 0, {"horizon": 1}, options).table
+    assert table["price_0"][0] > 1.9
+    assert table["price_1"][0] == pytest.approx(table["price_2"][0])
+    assert table["price_2"][0] < 1.55
+
+
 @pytest.mark.parametrize(
     ("env_id", "settings", "sellers"),
     [
