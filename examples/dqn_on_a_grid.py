@@ -6,19 +6,19 @@ from stable_baselines3 import DQN
 import pricing_train
 
 ID, LEVELS, SEED = "FiniteMonopoly-v0", 21, 2_000_000_000  # Training seeds start here.
+SETTINGS = {"curve": "increasing", "goods": 3000}  # A known curve and ample stock: learnt quickly.
 
 model = DQN(
     "MlpPolicy",
-    pricing_train.make_vec_env(ID, n_envs=64, levels=LEVELS),
+    pricing_train.make_vec_env(ID, n_envs=64, levels=LEVELS, **SETTINGS),
     learning_rate=lambda left: 2e-3 * left,
     batch_size=256,
-    gamma=1.0,
-    n_steps=5,
+    gamma=0.8,
     train_freq=1,
     target_update_interval=3_200,
     exploration_fraction=0.4,
     exploration_final_eps=0.02,
     seed=SEED,
-).learn(300_000)
+).learn(128_000)
 
-print_score(model, ID, levels=LEVELS)
+print_score(model, ID, levels=LEVELS, **SETTINGS)

@@ -7,16 +7,18 @@ from torch import nn
 import pricing_gym
 
 ID, SEED = "FiniteDuopoly-v0", 2_000_000_000  # Training seeds start here.
-LANES, UPDATES, SPREAD = 128, 150, 0.1
+# With ample stock, a day's price moves only that day's profit.
+SETTINGS = {"curve": "increasing", "goods": 3000, "comparison_share": 0.25}
+LANES, UPDATES, SPREAD = 32, 150, 0.1
 
 torch.manual_seed(0)
-game = pricing_gym.make_game(ID, num_envs=LANES)
+game = pricing_gym.make_game(ID, num_envs=LANES, **SETTINGS)
 (inputs,), (outputs,) = game.single_observation_space.shape, game.single_action_space.shape
 sellers = nn.ModuleList(
     nn.Sequential(nn.Linear(inputs, 32), nn.Tanh(), nn.Linear(32, outputs))
     for _ in range(game.num_sellers)
 )
-optimizer = torch.optim.Adam(sellers.parameters(), 5e-3)
+optimizer = torch.optim.Adam(sellers.parameters(), 2e-2)
 schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, UPDATES)
 
 
@@ -36,8 +38,7 @@ for update in range(UPDATES):
         over = (terminated | truncated).all()
     # Each is (sellers, periods, lanes, ...). A seller's loss holds only its own rewards.
     seen, actions, rewards = (torch.stack(part, dim=1) for part in zip(*steps, strict=True))
-    to_come = rewards.flip(1).cumsum(1).flip(1)
-    advantages = to_come - to_come.mean(dim=2, keepdim=True)
+    advantages = rewards - rewards.mean(dim=2, keepdim=True)
     log_probs = torch.distributions.Normal(means(seen), SPREAD).log_prob(actions).sum(-1)
     optimizer.zero_grad()
     (-(log_probs * advantages).mean()).backward()
@@ -45,4 +46,5 @@ for update in range(UPDATES):
     schedule.step()
 
 first, second = (lambda obs, n=n: n(torch.from_numpy(obs)).detach().numpy() for n in sellers)
-print_score(first, ID, opponent=second)
+# The ceiling is a monopolist's, so any score above 0 is good: no constant price does as well.
+print_score(first, ID, opponent=second, **SETTINGS)
