@@ -4,10 +4,10 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
 
 DISTRIBUTION = "pricing-gym-suite"
-_warned: dict[Any, Any] = {}
+#: Python's own record of warnings is cleared whenever any library touches the filters.
+_warned: set[str] = set()
 
 
 def plugins(group: str) -> dict[str, EntryPoint]:
@@ -36,7 +36,9 @@ def provider(entry: EntryPoint) -> str:
 def warn(message: str) -> None:
     """One line, once. It names no line of source, since the fault is in no caller's code."""
     line = " ".join(message.split())
-    warnings.warn_explicit(line, UserWarning, "pricing_gym", 0, registry=_warned)
+    if line not in _warned:
+        _warned.add(line)
+        warnings.warn_explicit(line, UserWarning, "pricing_gym", 0)
 
 
 def _providers(entries: Iterable[EntryPoint]) -> str:

@@ -1,9 +1,11 @@
 """Other people's markets and packages, through the command line."""
 
 import json
+import warnings
 
 import pytest
 
+from pricing_gym.core.plugins import warn
 from tests.outside import SHOP, command, python, write_package
 
 HALF = """
@@ -90,6 +92,13 @@ def test_a_faulty_plugin_costs_only_itself_and_one_line(tmp_path, plugins):
     names = "'broken'", "'choosy'", "'myopic'", "Broken-v0", "'Screening-v0'", "'all'"
     assert [sum(name in line for line in lines) for name in names] == [1] * len(lines)
     succeeds(tmp_path, "train Shop-v0 --steps 1000 --out r", **plugins)
+
+
+def test_a_plugin_is_warned_of_once_though_the_filters_change(recwarn):
+    for _ in range(2):
+        warn("a plugin that only this test knows is left out")
+        warnings.simplefilter("default")
+    assert len(recwarn) == 1
 
 
 @pytest.mark.parametrize(
