@@ -1,5 +1,6 @@
 """Gives a policy from outside the suite the form of one of ours."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from pricing_gym.core.errors import InputError
 from pricing_gym.core.policy import Policy, hashed_keys
 from pricing_gym.play import calling, sb3_models
 from pricing_gym.play.user_modules import working_in
+
+_LEVELS = "for levels of a price grid, set levels=n (--set levels=n)"
 
 
 class PlainFunction:
@@ -44,6 +47,7 @@ class PredictAdapter(Policy):
             self._name = getattr(model.function, "__name__", type(model.function).__name__)
         #: `MultiDiscrete([n])` is `Discrete(n)` with one more axis.
         self._any_axes = sb3_models.is_model(model) and env.grid is not None
+        self._warned = False
 
     def start(self, keys: Keys) -> dict[str, Any]:
         return {"state": None, "episode_start": np.ones(keys.size, bool), "deterministic": True}
@@ -67,7 +71,22 @@ class PredictAdapter(Policy):
         if self._any_axes and self._env.grid is not None:
             actions = np.reshape(actions, batch + self._env.grid.shape)
         name = f"the actions of {self._name}"
-        return self._env.box_actions(actions, batch, name).astype(np.float64)
+        try:
+            posted = self._env.box_actions(actions, batch, name)
+        except InputError as error:
+            if self._env.grid is None and _are_whole_numbers(actions):
+                raise InputError(f"{error}; {_LEVELS}") from None
+            raise
+        if not self._warned and _are_whole_numbers(posted) and posted.max() > 1:
+            self._warned = True
+            warnings.warn(
+                f"{name} are whole numbers, and are clipped to 1; {_LEVELS}", stacklevel=1
+            )
+        return posted.astype(np.float64)
+
+
+def _are_whole_numbers(actions: Any) -> bool:
+    return "int" in str(getattr(actions, "dtype", ""))
 
 
 class OutsidePolicy(Policy):

@@ -44,10 +44,12 @@ def is_model(policy: Any) -> bool:
 
 def as_trained(model: Any, env: Any, statistics: Any = None) -> Any:
     """The model, behind its statistics if it has any. It is refused if it cannot play so."""
+    if isinstance(model, Normalized):
+        model, statistics = model.model, model.statistics if statistics is None else statistics
     _check_observations(model.observation_space, env.observation_space)
     _check_actions(model.action_space, env.action_space)
-    if statistics is None and hasattr(model, "get_vec_normalize_env"):
-        statistics = model.get_vec_normalize_env()
+    its_own = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    statistics = its_own if statistics is None else statistics
     if statistics is None:
         if _was_normalized(model, env.market.horizon):
             raise InputError(
@@ -66,6 +68,11 @@ def as_trained(model: Any, env: Any, statistics: Any = None) -> Any:
             raise InputError(
                 f"the VecNormalize is for observations of shape {theirs}, and the model's have "
                 f"shape {ours}; normalize within the wrapper, and give vecnormalize=False"
+            )
+        if statistics.norm_obs and its_own is None and _was_never_normalized(model):
+            raise InputError(
+                "this model was not trained behind VecNormalize, and would play wrongly behind "
+                "these statistics; leave out vecnormalize"
             )
     return Normalized(model, statistics)
 
@@ -93,6 +100,13 @@ def _bins(space: Space) -> list[int] | None:
 def _check_observations(trained: Space, offered: Space) -> None:
     if trained == offered or _differ_by_settings(trained, offered):
         return
+    if frames := _stacked_frames(trained, offered):
+        raise InputError(
+            f"this model was trained behind VecFrameStack; {_WRAPPER}, which here are "
+            f"FlattenObservation(FrameStackObservation(env, {frames}, padding_type='zero'))"
+        )
+    if _is_same_stack(trained, offered):
+        return
     if trained.shape == offered.shape:
         difference = "its observations had other bounds or keys than this market's"
     else:
@@ -100,6 +114,30 @@ def _check_observations(trained: Space, offered: Space) -> None:
     raise InputError(
         f"this model was trained on other observations: {difference}; use the market and the "
         f"settings that it was trained on, or {_WRAPPER}"
+    )
+
+
+def _stacked_frames(trained: Space, frame: Space) -> int:
+    """How many such frames `VecFrameStack` joined, or 0. It repeats each bound where it stands."""
+    if not (isinstance(trained, Box) and isinstance(frame, Box) and frame.low.ndim == 1):
+        return 0
+    frames = trained.low.size // frame.low.size
+    if frames < 2:
+        return 0
+    stacked = Box(frame.low.repeat(frames), frame.high.repeat(frames))
+    return frames if _differ_by_settings(trained, stacked) else 0
+
+
+def _is_same_stack(trained: Space, offered: Space) -> bool:
+    """Gymnasium's wrappers join frames as `VecFrameStack` does, but lay the bounds end to end."""
+    if not (isinstance(offered, Box) and offered.low.ndim == 1 and trained.shape == offered.shape):
+        return False
+    low, high = offered.low, offered.high
+    return any(
+        np.array_equal(low[size:], low[:-size])
+        and np.array_equal(high[size:], high[:-size])
+        and _stacked_frames(trained, Box(low[:size], high[:size]))
+        for size in range(1, low.size // 2 + 1)
     )
 
 
@@ -134,6 +172,12 @@ def _was_normalized(model: Any, horizon: int) -> bool:
     if isinstance(seen, dict):
         return not all(_is_raw(seen[key], original[key], space[key], horizon) for key in seen)
     return not _is_raw(seen, original, space, horizon)
+
+
+def _was_never_normalized(model: Any) -> bool:
+    """Only an on-policy model that has trained shows this beyond doubt."""
+    original, seen = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
+    return seen is not None and original is None and not hasattr(model, "replay_buffer")
 
 
 def _is_raw(seen: np.ndarray, original: np.ndarray, space: Space, horizon: int) -> bool:

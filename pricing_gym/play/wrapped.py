@@ -1,5 +1,6 @@
 """Episodes played through a user's wrappers, one at a time, for the rollout to replay."""
 
+import warnings
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import Any
@@ -58,7 +59,20 @@ def _wrap(wrapper: Any, inner: gym.Env) -> gym.Env:
         raise InputError(f"the wrapper raised {described(error)}") from error
     if not isinstance(env, gym.Env) or env.unwrapped is not inner:
         raise InputError(f"wrapper must wrap the environment that it is given, got {env!r:.80}")
+    _warn_of_new_statistics(env)
     return env
+
+
+def _warn_of_new_statistics(env: gym.Env) -> None:
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.NormalizeObservation) and env.obs_rms.count < 1:
+            warnings.warn(
+                "the wrapper's NormalizeObservation starts without statistics, so the policy does "
+                "not see what it saw in training; give it the obs_rms that training left, and set "
+                "its update_running_mean to False",
+                stacklevel=1,
+            )
+        env = env.env
 
 
 def _episode(env: gym.Env, inner: Any, seller: Policy, seed: int) -> Floats:

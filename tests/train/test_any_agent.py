@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import pricing_gym
+import pricing_train
 from pricing_gym.core.registry import market_spec
 from pricing_gym.play import rollout
 from pricing_train.cli import main
@@ -77,6 +78,13 @@ def test_levels_a_wrapper_and_statistics_reach_a_zip(capsys):
     rows = json.loads(Path("board/results.json").read_text())["tasks"][0]["rows"]
     (ours,) = [one for one in rows if one["policy"] == row]
     assert ours["mean_return"] == pytest.approx(expected.mean())
+
+
+@pytest.mark.parametrize("policies", [[], ["--policy=myopic"]])
+@pytest.mark.parametrize("flag", ["--wrapper=ours:stack", "--vecnormalize=m.pkl"])
+def test_a_flag_that_applies_to_no_policy_is_refused(flag, policies, capsys):
+    assert main(["leaderboard", f"--task={ID}", *policies, flag]) == 2
+    assert "applies to none" in capsys.readouterr().err
 
 
 def test_run_records_the_periods_of_its_returns(capsys):
@@ -150,3 +158,25 @@ def test_a_policy_finds_the_data_that_its_key_covers(reads, file, travels):
     Path(file).write_text("0.5")
     np.testing.assert_array_equal(play(player), expected)
     assert player_of("far/reader.py:act", travels).key != player.key
+
+
+def test_sb3_lanes_take_variants_and_refuse_a_changed_setting():
+    variants = [{"consumers": 3, "horizon": 4}, {"consumers": 30, "horizon": 7}]
+    ours = pricing_train.make_vec_env("TwoPartBundle-v0", 4, seed=5, variants=variants)
+    makers = [lambda i=i: gym.make("TwoPartBundle-v0", **variants[i // 2]) for i in range(4)]
+    theirs = DummyVecEnv(makers)
+    theirs.seed(5)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).uniform(-1, 1, (15, 4, 2)):
+        for got, expected in zip(ours.step(actions)[:3], theirs.step(actions), strict=False):
+            np.testing.assert_array_equal(got, expected)
+    assert ours.get_attr("settings") == theirs.get_attr("settings")
+    for change in (
+        lambda: ours.set_options({"consumers": 3}),
+        lambda: ours.set_options([{}, {}, {}, {"consumers": 3}]),
+        lambda: ours.set_attr("settings", None),
+        lambda: ours.set_attr("consumers", 3, indices=0),
+        lambda: theirs.set_attr("consumers", 3),
+    ):
+        with pytest.raises(ValueError, match="variants"):
+            change()

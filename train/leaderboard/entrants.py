@@ -137,6 +137,8 @@ class Entrant:
     median_run: bool = False
     #: False for one that plays through a wrapper, and so only as seller 0.
     duels: bool = True
+    #: Which of `--wrapper` and `--vecnormalize` can apply to it.
+    takes: tuple[str, ...] = ()
 
 
 def entrant(
@@ -150,9 +152,14 @@ def entrant(
     name, *pairs = [text] if Path(text).exists() else re.split(r",(?=\w+=)", text)
     options = {key: parse_value(value) for key, value in (pair.split("=", 1) for pair in pairs)}
     row = _imported(name, travels) if names_module(name) else named_or_stored(name)
-    is_zip = name.lower().endswith(".zip")
-    wrapper = options.pop("wrapper", wrapper if is_zip or row.kind == "user" else None)
-    vecnormalize = options.pop("vecnormalize", vecnormalize if is_zip else None)
+    if name.lower().endswith(".zip"):
+        row.takes = "wrapper", "vecnormalize"
+    elif row.kind == "user":
+        row.takes = ("wrapper",)
+    wrapper = options.pop("wrapper", wrapper if "wrapper" in row.takes else None)
+    vecnormalize = options.pop(
+        "vecnormalize", vecnormalize if "vecnormalize" in row.takes else None
+    )
     if not options and wrapper is None and vecnormalize is None:
         return row
     return _with_extras(row, text, options, wrapper, vecnormalize, travels)

@@ -80,6 +80,14 @@ def plan(
     `extras` go to `entrant`.
     """
     stages = [_stage(task, travels, seed) for task in tasks]
+    names = dict.fromkeys([BEST_FIXED, *policies])
+    entrants = [tuned.named(text) or entrant(text, travels=travels, **extras) for text in names]
+    for flag, value in extras.items():
+        if value is not None and not any(flag in one.takes for one in entrants):
+            raise InputError(
+                f"--{flag} applies to none of these policies; to give it to one, write "
+                f"--policy NAME,{flag}=..."
+            )
     if not policies:
         installed = sorted(_installed(), key=lambda one: one.name != BEST_FIXED)
         twins = tuned.twins(installed)
@@ -93,8 +101,6 @@ def plan(
             }
             contest.narrow(contest.episodes, {(one, other) for one in once for other in once})
         return contests
-    names = dict.fromkeys([BEST_FIXED, *policies])
-    entrants = [tuned.named(text) or entrant(text, travels=travels, **extras) for text in names]
     # Leads are over the papers at their best, so their tuned rows come unasked.
     twins = tuned.twins([one for one in entrants if one.kind == "paper"])
     twins = [twin for twin in twins if twin.name not in names]

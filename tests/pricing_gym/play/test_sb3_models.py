@@ -9,7 +9,7 @@ import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
 from gymnasium import wrappers
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import pricing_gym
 import pricing_train
@@ -88,6 +88,9 @@ def test_statistics_are_applied_or_asked_for(algorithm, steps, tmp_path):
             returns(policy)
         assert_close(returns(policy, vecnormalize=statistics), expected)
     assert_close(played(pricing_gym.make_policy(path, env, vecnormalize=statistics), env), expected)
+    made = pricing_gym.make_policy(model, env)
+    assert_close(returns(made), expected)
+    assert_close(returns(made, vecnormalize=statistics), expected)
     assert_close(returns(path, policy_kwargs={"vecnormalize": statistics}), expected)
     assert_close(returns(path, vecnormalize=False), played(model, env))
     with pytest.raises(ValueError, match="not a saved VecNormalize"):
@@ -99,6 +102,31 @@ def test_a_model_whose_rewards_alone_were_scaled_needs_no_statistics(algorithm, 
     venv = VecNormalize(pricing_train.make_vec_env(ID, **BRIEF), norm_obs=False)
     model = trained(algorithm, venv, 11)
     assert_close(returns(saved(model, tmp_path)), played(model, gym.make(ID, **BRIEF)))
+
+
+def test_a_model_that_trained_without_statistics_is_given_none(tmp_path):
+    venv = pricing_train.make_vec_env(ID, **BRIEF)
+    model = trained(sb3.PPO, venv, 9)
+    for policy in model, saved(model, tmp_path):
+        with pytest.raises(ValueError, match="leave out vecnormalize"):
+            returns(policy, vecnormalize=VecNormalize(venv))
+
+
+def test_frames_that_sb3_stacked_play_through_the_wrapper_that_the_refusal_names():
+    def stack(env):
+        stacked = wrappers.FrameStackObservation(env, 3, padding_type="zero")
+        return wrappers.FlattenObservation(stacked)
+
+    venv = VecFrameStack(pricing_train.make_vec_env(ID, 3, **BRIEF), 3)
+    model = sb3.PPO("MlpPolicy", venv, **SMALL)
+    venv.seed(0)
+    seen, expected = venv.reset(), np.zeros(3)
+    for _ in range(BRIEF["horizon"]):
+        seen, _, _, infos = venv.step(model.predict(seen, deterministic=True)[0])
+        expected += [info["profit"] for info in infos]
+    with pytest.raises(ValueError, match=r"wrapper.*\(env, 3, padding_type='zero'\)"):
+        returns(model)
+    assert_close(returns(model, wrapper=stack), expected)
 
 
 @pytest.mark.parametrize("history", [1, 4])
@@ -121,6 +149,7 @@ def test_an_off_policy_model_without_statistics_is_not_asked_for_any(steps, hist
         (lambda env: wrappers.DiscretizeAction(env, 7, multidiscrete=True), "levels=7"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the wrapper's NormalizeObservation")
 def test_other_spaces_are_refused_with_the_remedy(wrapper, remedy, tmp_path):
     model = sb3.PPO("MlpPolicy", wrapper(gym.make(ID, **BRIEF)), **SMALL)
     expected = played(model, wrapper(gym.make(ID, **BRIEF)))

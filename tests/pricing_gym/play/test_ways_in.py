@@ -166,6 +166,7 @@ def as_dict(env):
         (as_dict, lambda obs: rule(obs["seen"])),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the wrapper's NormalizeObservation")
 def test_a_wrapper_equals_play_by_hand(env_id, settings, wrapper, act, monkeypatch):
     monkeypatch.setattr(rollout, "_BATCH_LANES", 2)
     expected = by_hand(wrapper(gym.make(env_id, **settings)), act)
@@ -257,3 +258,29 @@ def test_only_the_oracle_gets_the_live_market(way, wrapper, monkeypatch):
     monkeypatch.setitem(policies.installed_policies(), "peeking", entry)
     with pytest.raises(pricing_gym.InputError, match="hidden state"):
         returns(way(), wrapper=wrapper)
+
+
+def test_a_normalizing_wrapper_without_its_statistics_draws_a_warning(recwarn):
+    in_training = wrappers.NormalizeObservation(gym.make(ID, **BRIEF))
+    by_hand(in_training, rule)
+    in_training.update_running_mean = False
+
+    def as_trained(env):
+        env = wrappers.NormalizeObservation(env)
+        env.obs_rms, env.update_running_mean = in_training.obs_rms, False
+        return env
+
+    np.testing.assert_allclose(returns(rule, wrapper=as_trained), by_hand(in_training, rule))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="obs_rms"):
+        returns(rule, wrapper=lambda env: gym.Wrapper(wrappers.NormalizeObservation(env)))
+
+
+def test_levels_without_a_grid_do_not_pass_in_silence(recwarn):
+    returns(lambda obs: np.ones((len(obs), 1), int))
+    assert not recwarn
+    with pytest.raises(ValueError, match="levels=n"):
+        returns(lambda obs: np.full(len(obs), 7))
+    with pytest.warns(UserWarning, match="levels=n") as said:
+        returns(lambda obs: np.full((len(obs), 1), 7))
+    assert len(said) == 1
