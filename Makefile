@@ -2,23 +2,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+FOR_DEMO := $(VENV)/.installed-for-demo
 LOWEST := build/integrations
 EXAMPLES := sb3_vecnormalize dqn_on_a_grid ppo_single_file tianshou_ppo torchrl_ppo two_sellers \
 	minari_dataset
 CONTRACTS := tests/pricing_gym/test_contracts.py tests/baselines/test_contracts.py \
 	tests/pricing_gym/envs
 
-.PHONY: install demo test lint docs integrations
+.PHONY: install demo test lint docs pictures integrations
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[train,cluster,dev]"
+	touch $@ $(FOR_DEMO)
+
+$(FOR_DEMO): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[train]"
 	touch $@
 
-demo: install
-	$(BIN)/pricing-gym train NonlinearBundle-v0 --out runs/demo
+demo: $(FOR_DEMO)
+	$(BIN)/pricing-gym train NonlinearBundle-v0 --config general --out runs/demo
 	$(BIN)/pricing-gym leaderboard --task NonlinearBundle-v0 --out out/demo \
 		--policy runs/demo --policy amoeba --policy best-fixed --policy hill-climb --policy oracle
 
@@ -56,3 +62,7 @@ $(LOWEST)/.installed: pyproject.toml constraints.txt examples/requirements.txt .
 
 docs: install
 	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/build_site.py
+
+pictures: install
+	$(BIN)/python docs/pictures.py

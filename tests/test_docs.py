@@ -1,11 +1,16 @@
-"""The manual's snippets run, its links lead somewhere, and its generated pages are current."""
+"""The manual's snippets run, its links lead somewhere, its generated pages are current, and its
+site works.
+"""
 
+import importlib
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +22,7 @@ from pricing_train.cli import build_app
 from tests.variations import IDS
 
 ROOT = Path(__file__).parent.parent
-PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+PAGES = sorted([ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")])
 FENCE = re.compile(r"^(<!-- not run: [^\n]+ -->\n+)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -89,11 +94,54 @@ def test_links_lead_to_files(page):
         assert target.startswith("http") or (page.parent / target).exists(), target
 
 
-def test_market_pages_match_their_docstrings():
-    generator = runpy.run_path(str(ROOT / "docs" / "generate.py"))
-    for paper in generator["PAGES"]:
-        written = (generator["FOLDER"] / f"{paper}.md").read_text(encoding="utf-8")
-        assert written == generator["page"](paper), "run make docs"
+@pytest.fixture
+def script(monkeypatch):
+    """Imports one of the scripts in `docs/`."""
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    return importlib.import_module
+
+
+def test_generated_pages_match_the_code(script):
+    pages = script("generate").pages()
+    assert set((ROOT / "docs/reference").rglob("*.md")) <= set(pages), "run make docs"
+    for path, text in pages.items():
+        assert path.read_text(encoding="utf-8") == text, "run make docs"
+
+
+def test_the_navigation_holds_every_page(script):
+    listed = re.findall(r"'([^']+\.md)'", str(script("build_site").configuration()["nav"]))
+    assert sorted(ROOT / name for name in listed) == PAGES, "list each page in docs/site.yml"
+
+
+@pytest.fixture
+def site(script, tmp_path):
+    """The address of a new build. The build is strict, so a broken link or anchor fails it."""
+    handler = partial(SimpleHTTPRequestHandler, directory=script("build_site").build(tmp_path))
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+def test_the_site_finds_an_id_and_loads_nothing_from_outside(tab, site):
+    outside, faults = [], []
+
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    tab.context.route(lambda url: not url.startswith(site), refuse)
+    tab.on("pageerror", lambda error: faults.append(error))
+    tab.on("response", lambda reply: reply.status < 400 or faults.append(reply.url))
+    tab.goto(site)
+    tab.get_by_role("button", name="Search").click()
+    tab.get_by_role("combobox").fill("DriftingDemand-v0")
+    tab.locator("a[href*='ids/DriftingDemand-v0'][href*='h=']").first.click()
+    tab.wait_for_url("**/ids/DriftingDemand-v0/**")
+    settings = tab.locator("article table").first.inner_text()
+    assert "slope_drift" in settings
+    assert "substitution" not in settings
+    assert (outside, faults) == ([], [])
 
 
 def test_the_readme_names_every_id():

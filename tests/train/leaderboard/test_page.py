@@ -1,29 +1,9 @@
-import shutil
 from pathlib import Path
-
-import pytest
 
 from tests.train.leaderboard.entries import RIVALS, write_agent, write_policy
 
-OFFLINE = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
 
-
-@pytest.fixture
-def page():
-    playwright = pytest.importorskip("playwright.sync_api")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=OFFLINE)
-        yield browser.new_page()
-        browser.close()
-
-
-def test_the_page_sorts_draws_and_shows_names_as_text(page, leaderboard):
+def test_the_page_sorts_draws_and_shows_names_as_text(tab, leaderboard):
     names = ["<b>x</b>", "</script><i>y"]
     policies = [
         *write_agent(names[0], 0.1, "DemandOligopoly-v0"),
@@ -32,24 +12,24 @@ def test_the_page_sorts_draws_and_shows_names_as_text(page, leaderboard):
     ]
     leaderboard(*RIVALS, "--task=PureBundle-v0", "--policy=random", *policies)
     requests, errors = [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
+    tab.on("request", lambda request: requests.append(request.url))
+    tab.on("pageerror", lambda error: errors.append(error))
     address = Path("out/index.html").resolve().as_uri()
-    page.goto(address)
+    tab.goto(address)
 
-    rivals, bundles = page.locator("#task-1"), page.locator("#task-2")
+    rivals, bundles = tab.locator("#task-1"), tab.locator("#task-2")
     table = rivals.locator("table.sortable")
     order = table.locator("tbody th").all_inner_texts
     ranked = order()
     assert set(ranked) == {"<b>x</b>", "best-fixed", "random", "broken:P"}
     assert "'<u>z</u>'" in table.locator(".error").inner_text()
     assert names[1] in bundles.locator(".legend").inner_text()
-    assert page.locator("u, th b, th i, .legend b, .legend i").count() == 0
+    assert tab.locator("u, th b, th i, .legend b, .legend i").count() == 0
 
     assert "posted price" in rivals.locator("figure", has_text="Price path").text_content()
     overflowing = "all => all.filter(one => one.scrollWidth > one.clientWidth).length"
-    assert page.eval_on_selector_all(".scroll", overflowing) == 0
-    assert page.eval_on_selector(".scroll", "one => getComputedStyle(one).overflowY") == "hidden"
+    assert tab.eval_on_selector_all(".scroll", overflowing) == 0
+    assert tab.eval_on_selector(".scroll", "one => getComputedStyle(one).overflowY") == "hidden"
 
     table.get_by_role("button", name="Policy").click()
     assert order() == sorted(ranked)
@@ -59,7 +39,7 @@ def test_the_page_sorts_draws_and_shows_names_as_text(page, leaderboard):
     assert order() == [*reversed(ranked[:-1]), "broken:P"]
 
     assert rivals.locator(".duels tbody td").count() == 9
-    assert "random" in page.locator("#overall").inner_text()
+    assert "random" in tab.locator("#overall").inner_text()
     for title in "Profit over time", "Recovery after a shock", "Price path: b":
         assert title in bundles.inner_text()
     lines = bundles.get_by_role("img", name="Recovery after a shock").locator("path")
@@ -67,5 +47,5 @@ def test_the_page_sorts_draws_and_shows_names_as_text(page, leaderboard):
     before = lines.count()
     bundles.get_by_role("button", name="random").click()
     assert lines.count() == before + 1
-    assert "NaN" not in page.locator("main").inner_html()
+    assert "NaN" not in tab.locator("main").inner_html()
     assert (requests, errors) == ([address], [])
