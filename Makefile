@@ -24,9 +24,9 @@ $(FOR_DEMO): pyproject.toml constraints.txt
 	touch $@
 
 demo: $(FOR_DEMO)
-	$(BIN)/pricing-gym train NonlinearBundle-v0 --config general --out runs/demo
-	$(BIN)/pricing-gym leaderboard --task NonlinearBundle-v0 --out out/demo \
-		--policy runs/demo --policy amoeba --policy best-fixed --policy hill-climb --policy oracle
+	$(BIN)/pricing-gym train TwoPartBundle-v0 --config general --out runs/demo-general
+	$(BIN)/pricing-gym leaderboard --task TwoPartBundle-v0 --out out/demo \
+		--policy runs/demo-general --policy amoeba --policy hill-climb --policy oracle
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

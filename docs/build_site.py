@@ -66,6 +66,7 @@ def build(folder: Path) -> Path:
     shutil.rmtree(folder / "pages", ignore_errors=True)
     for page in markdown_pages():
         copy_page(page, folder / "pages")
+    shutil.copy(ROOT / "docs" / "site.css", folder / "pages")
     settings = {**configuration(), "docs_dir": "pages", "site_dir": "site"}
     (folder / "mkdocs.yml").write_text(yaml.safe_dump(settings, sort_keys=False), encoding="utf-8")
     command = [sys.executable, "-m", "zensical", "build", "--strict", "--clean"]

@@ -81,7 +81,8 @@ def id_page(env_id: str) -> Iterator[str]:
     if env_id in ID_PICTURES:
         yield f"![`{ID_PICTURES[env_id]}` on `{env_id}`](../../markets/{env_id}.png)"
     yield re.sub(r"`(\w+-v\d+)`", lambda found: id_link(found[1], env_id), described(market))
-    yield f"[{FAMILIES[market.family][0]}](../../markets/{market.family}.md) has the model."
+    page = f"[{FAMILIES[market.family][0]}](../../markets/{market.family}.md)"
+    yield f"{page} has the model and the paper's algorithms."
     yield "## Settings"
     yield options_table(market.settings_class, "Setting")
     yield "## Policies"
@@ -167,7 +168,8 @@ def policies_page() -> Iterator[str]:
     )
     for name, policy in POLICIES.items():
         yield f"## `{name}`"
-        yield described(policy) or described(inspect.getmodule(policy))
+        text = described(policy) or described(inspect.getmodule(policy)).removeprefix(f"`{name}`: ")
+        yield text[0].upper() + text[1:]
         if policy.kind == "paper":
             title = FAMILIES[policy.paper][0]
             yield f"It is from the paper behind [{title}](../markets/{policy.paper}.md)."

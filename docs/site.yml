@@ -4,6 +4,7 @@ site_name: Pricing Gym
 theme:
   font: false
   features: [content.code.copy, navigation.footer, navigation.top, search.highlight]
+extra_css: [site.css]
 markdown_extensions:
   - tables
   - pymdownx.highlight

@@ -18,6 +18,7 @@ import pytest
 import typer
 import yaml
 
+import pricing_gym
 from pricing_train.cli import build_app
 from tests.variations import IDS
 
@@ -142,6 +143,12 @@ def test_the_site_finds_an_id_and_loads_nothing_from_outside(tab, site):
     assert "slope_drift" in settings
     assert "substitution" not in settings
     assert (outside, faults) == ([], [])
+
+
+def test_the_readme_quotes_what_its_example_prints():
+    result = pricing_gym.evaluate("best-fixed", "TwoPartBundle-v0", episodes=100)
+    line = f"best-fixed earns {result.returns.mean():.0f} of {result.ceilings.mean():.0f}"
+    assert line in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
 def test_the_readme_names_every_id():

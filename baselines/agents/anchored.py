@@ -53,11 +53,11 @@ class AnchoredOptions(Options):
 
 
 class Anchored(ActionForm):
-    """A move from an anchor between the last action and the best, which begins at the start.
+    """A move from an anchor, which is a point between the last action and the best so far.
 
-    The outputs are the move (see `Moves`), its size on a log scale, and the anchor's place. One
-    profit a period says little about many entries moved at once, so those take turns, and the
-    network learns one rule for them all. Along a long schedule, neighbours move together.
+    The outputs are the move, its size on a log scale, and the anchor's place. One profit a period
+    says little about many prices moved at once. So up to 6 prices move together, up to 32 take
+    turns, and in a longer schedule one stretch of neighbours moves.
     """
 
     name = "anchored"

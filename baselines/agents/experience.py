@@ -98,11 +98,15 @@ def _root(difference: float) -> np.float32:
 
 
 class TrialsOptions(Options):
-    periods: int = Field(3, ge=2, le=64)
+    periods: int = Field(3, ge=2, le=64, description="How many recent trials to show.")
 
 
 class Trials(Features):
-    """The context, the clock, the last trial, the best, and the last few as differences."""
+    """What the seller has tried, and what came of it.
+
+    The network sees the last trial with its sales, the best trial, and how recent trials differ
+    from the last. It also sees the clock, and what else the market tells it, such as its stock.
+    """
 
     name = "trials"
     options_class = TrialsOptions
@@ -264,7 +268,12 @@ class StatisticsOptions(Options):
 
 
 class Statistics(Features):
-    """At each time scale: mean profit, sales and action, the action's spread, and slopes on it."""
+    """Running summaries of the search, from which the network can tell which way to move.
+
+    They are the means of profit, sales and the action, the action's spread, and the slopes of
+    profit and sales on it. There is one set for each of `rates`: at 0 all trials count alike, and a
+    higher rate forgets sooner. With over six prices, only mean profit is shown.
+    """
 
     name = "statistics"
     options_class = StatisticsOptions

@@ -40,12 +40,14 @@ class Observation(Features):
 
 
 class HistoryOptions(Options):
-    periods: int = Field(4, ge=1, le=256)
-    of: Literal["actions", "outputs"] = "actions"
+    periods: int = Field(4, ge=1, le=256, description="How many trials to show.")
+    of: Literal["actions", "outputs"] = Field(
+        "actions", description="Show each trial by its action, or by the network's outputs."
+    )
 
 
 class History(Features):
-    """The search's last trials, measured from the best: profit, and action or network outputs."""
+    """The search's last trials: how each one's profit and action differ from the best trial's."""
 
     name = "history"
     options_class = HistoryOptions
@@ -94,7 +96,7 @@ class BestSoFar(Features):
 
 
 class Clock(Features):
-    """Time since the start or the last signalled shock, evenly and with its start enlarged."""
+    """The periods t since the search began, as a share of its length and as `1 / (1 + t)`."""
 
     name = "clock"
 

@@ -41,11 +41,11 @@ class Regret(Reward):
 
 
 class Gain(Reward):
-    """`d + periods left · max(d, 0)`, where d is the trial's gain over the best before it.
+    """Pays `d + periods left · max(d, 0)`, where d is the trial's gain over the best before it.
 
     An improvement is paid at once for all the periods that will enjoy it, so over a search this
-    sums to the profit above repeating its first trial. Use it with an action form that holds that
-    first trial fixed, or the agent learns to begin badly.
+    sums to the profit above repeating its first trial. Use it with `hold_first` or `bump`, which
+    fix that first trial, or the agent learns to begin badly.
     """
 
     name = "gain"

@@ -47,7 +47,7 @@ class AmoebaOptions(Options):
 
 
 class Amoeba(Policy):
-    """Section 3.3: a simplex of schedules that is spread out again after each shock."""
+    """Section 3.3: a Nelder-Mead search, whose trial schedules scatter again after each shock."""
 
     paper = "bundles"
     options_class = AmoebaOptions

@@ -119,7 +119,11 @@ def _price(totals: Floats, quantity: int) -> float:
 
 
 class TasteBrackets(Features):
-    """Each consumer's least possible reach, and the log of its bracket's width."""
+    """What sales have shown of each consumer's taste, in `NonlinearBundle-v0`.
+
+    A purchase puts bounds, a *bracket*, on how many articles the consumer values. The network sees
+    each bracket's lower end and the log of its width. It needs `observe="sales"`.
+    """
 
     name = "taste_brackets"
 
@@ -132,10 +136,11 @@ class TasteBrackets(Features):
 
 
 class AssumedTastes(ActionForm):
-    """Each output places one consumer in its bracket, and the optimum for those places is posted.
+    """The network guesses each consumer's taste, and the best schedule for those guesses is posted.
 
-    -1 is the bottom, where the sale is safe. A higher place risks it, and narrows the bracket.
-    Each search's first trial is the start.
+    An output picks a point in that consumer's bracket (see `taste_brackets`). -1 is the bottom,
+    where the sale is safe. A higher guess risks it, and narrows the bracket. Each search's first
+    trial is the start.
     """
 
     name = "assumed_tastes"

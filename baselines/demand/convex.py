@@ -32,10 +32,10 @@ class ConvexOptions(Options):
 
 
 class Convex(BayesianPolicy):
-    """Plans prices that balance experiments against ignorance, and posts the first of them.
+    """Plans prices that give up some profit now to learn demand, and posts the first of them.
 
-    Like the estimates of demand, the rivals' prices and the covariates are taken to stay as they
-    are today.
+    The plan assumes that the estimates of demand, the rivals' prices and the covariates stay as
+    they are today.
     """
 
     options_class = ConvexOptions

@@ -57,7 +57,11 @@ class Learner(Tracker):
 
 
 class PosteriorFeatures(Features):
-    """The clock, the myopic price, the best price's sd, and what an experiment would teach."""
+    """A summary of the seller's Bayesian belief about demand, the same that the baselines hold.
+
+    The network sees the clock, the myopic price, how uncertain the best price still is, and how
+    much an experiment would teach.
+    """
 
     name = "posterior"
 
@@ -81,30 +85,31 @@ class ExperimentOptions(Options):
     scale: float = Field(
         3.0,
         gt=0,
-        description="The first output's reach where slopes are least known, "
-        "in sds of the best action.",
+        description="The first output's largest move, in sds. With several products it goes in "
+        "the direction where slopes are least known.",
     )
     offset: float = Field(
         0.0,
-        description="The move for an output of 0, in sds of the best action. Either side of the "
+        description="The move for an output of 0, in sds. Either side of the "
         "first price is a local optimum, and this decides which one training finds.",
     )
     onward: float = Field(
         0.0,
         ge=0,
-        description="If not 0, an output's reach where the information gain grows, "
-        "in sds of the best action.",
+        description="If not 0, one more output moves by up to this many sds in a second "
+        "direction, along which the experiment teaches more.",
     )
     shift: float = Field(
-        0.0, ge=0, description="If not 0, an output's reach in raising every price, in actions."
+        0.0, ge=0, description="If not 0, one more output moves every action by up to this much."
     )
 
 
 class Experiment(ActionForm):
-    """A move from the myopic price. With no `offset`, outputs of zero play `myopic`.
+    """Posts the myopic price, plus a move by which the seller learns about demand.
 
-    A positive first output leads away from past prices. Moves are measured in the sd of the
-    best price, and so shrink as the seller learns.
+    A positive first output leads away from past prices. Moves are measured in the posterior's
+    standard deviation (sd) of the best price, and so shrink as the seller learns. With no `offset`,
+    outputs of zero play `myopic`.
     """
 
     name = "experiment"
@@ -127,9 +132,11 @@ class Experiment(ActionForm):
 
 
 class TwoWayExperiment(ActionForm):
-    """Outputs size a move away from past prices and one back across them, and choose between them.
+    """As `experiment`, but the network also chooses on which side of the myopic price to post.
 
-    Under drift either side can be best, and one Gaussian output cannot jump from one to the other.
+    One output sizes a move away from past prices, a second sizes a move back across them, and the
+    sign of a third picks one of the two. When demand drifts either side can be best, and a single
+    Gaussian output cannot jump from one to the other.
     """
 
     name = "two_way_experiment"
@@ -146,11 +153,14 @@ class TwoWayExperiment(ActionForm):
 
 
 class ExpectedRegretOptions(Options):
-    ignorance: float = Field(1.0, ge=0, description="The weight of the cost of ignorance.")
+    ignorance: float = Field(1.0, ge=0, description="The weight of the second loss.")
 
 
 class ExpectedRegret(Reward):
-    """Section 12's estimate of the period's regret, which is far less noisy than the regret."""
+    """Charges the regret that the seller expects (Section 12), which is far less noisy than regret.
+
+    It adds two losses: from straying from the myopic price, and from not knowing demand.
+    """
 
     name = "expected_regret"
     options_class = ExpectedRegretOptions

@@ -122,7 +122,11 @@ def _weigh(
 
 
 class Curves(Features):
-    """Each curve's chance, the coming day's expected mean valuation, and the last price over it."""
+    """The seller's belief about the hidden valuation curve, from its own sales.
+
+    The network sees each curve's probability, the mean valuation expected for the coming day, and
+    the last price against that.
+    """
 
     name = "curves"
 

@@ -45,7 +45,7 @@ class Climb(NamedTuple):
 
 
 class HillClimb(Policy):
-    """Keeps a trial if it earns more than the best so far.
+    """A local search on profit alone: it tries random moves, and keeps those that earn more.
 
     It starts again at a signalled shock, or when the action that it settled on changes in profit.
     """

@@ -44,7 +44,7 @@ _SELLER = np.dtype(
 
 
 class DiscreteStep(Scheme):
-    """Walks L, and then H, up their indifference curves in equal steps of quantity."""
+    """Raises the low and then the high type's quantity in equal steps, testing each price."""
 
     options_class = DiscreteStepOptions
 

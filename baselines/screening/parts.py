@@ -23,7 +23,10 @@ _REST = -0.5
 
 
 class RevealedPreference(Features):
-    """Each type's demand on two tariffs, and the prices accepted and refused since."""
+    """What each type of buyer bought on two linear tariffs, and the prices it took or refused.
+
+    It goes with the action form `tariffs_then_tests`.
+    """
 
     name = "revealed"
 
@@ -73,10 +76,11 @@ def _describe(lanes: np.ndarray, cost: Floats) -> Floats:
 
 
 class TariffsThenTests(ActionForm):
-    """Two tariffs, which fix the quantities, and then menus that test both prices.
+    """Posts two linear tariffs to choose each type's quantity, then menus that test its price.
 
-    The four outputs are a tariff's fee, the second tariff's slope, and how far to raise L's price
-    and H's surcharge towards what was last refused. At -0.5 or less a price rests.
+    The four outputs are a tariff's fee, the second tariff's slope, and how far to raise the low
+    type's price and the high type's surcharge towards what was last refused. At -0.5 or less a
+    price stays as it is.
     """
 
     name = "tariffs_then_tests"

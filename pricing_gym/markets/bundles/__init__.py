@@ -53,12 +53,9 @@ replace the worst vertex.
 - Once the vertices agree, the simplex has *collapsed*, and it posts the best until the next shock.
 - A trial price below zero loses its sign, which is our choice.
 
-| Option | Default | Meaning |
-|---|---|---|
-| `phi` | Table 3 | A shock redraws each price within this share of itself. The default is for the nearest shock interval, and is 0.02 where the table is blank (nonlinear, intervals up to 316). |
-| `centre` | `"vertex"` | `"start"` redraws around the starting prices, so that errors do not build up from shock to shock. |
-| `tolerance` | `1e-10` | The relative gap in profit or price at which the simplex has collapsed. A looser one spends fewer periods on prices just above what a consumer will pay. |
-| `resample` | `10` | With `signal_shocks=False`, repeat a known schedule after this many trials, and take a changed profit for a shock. 0 never looks. |
+Of [its options](../reference/policies.md#amoeba), `phi` sets how far a shock scatters the prices.
+`centre="start"` keeps errors from building up from shock to shock, and a looser `tolerance` spends
+fewer periods on prices just above what a consumer will pay.
 
 On the nonlinear schedule, `amoeba` keeps `8 N²` bytes a lane.
 

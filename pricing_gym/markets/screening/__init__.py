@@ -53,12 +53,7 @@ last menu. They need `observe="sales"`. L is the low type and H the high one.
 `discrete-step` is Section 3, for two types only. It raises the quantity in equal steps and finds
 each price by bisection. Both types get the same bundle until selling the next step to H alone
 would earn more than selling it to both (Eq. 12). From there only H's bundle grows.
-
-| Option | Default | Meaning |
-|---|---|---|
-| `x1` | 0.08 | the first quantity |
-| `delta_x` | 0.08 | the step in quantity |
-| `tolerance` | 0.008 | the width at which a bisection ends |
+[The reference](../reference/policies.md#discrete-step) has its options.
 
 `tariff-adjustment` is Section 4. It posts ever flatter linear tariffs, on which a buyer's choice
 shows its marginal utility, and tests prices only at the two final quantities.
