@@ -57,6 +57,7 @@ class BatchedEnv(VariantsEnv):
         max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
+        self._threads = Threads()  # First: older Gymnasiums close even what failed to be made.
         lanes = whole_number("num_envs", num_envs, 1)
         super().__init__(variant_specs(env_id, settings, variants), lanes)
         threads = min(whole_number("num_threads", num_threads, 1, MAX_THREADS), lanes)
@@ -78,7 +79,6 @@ class BatchedEnv(VariantsEnv):
         self._simulations = [shard.simulation for shard in self._shards]
         self._seats: int | slice = slice(None) if self._plays_all else 0
         self._batch = (self.market.sellers, lanes) if self._plays_all else (lanes,)
-        self._threads = Threads()
         self._viewer = Viewer()
 
     def _make_shards(self, start: int, stop: int) -> list[Shard]:

@@ -11,6 +11,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
 from pricing_gym.core.arrays import Floats
+from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import market_spec
 from pricing_gym.play.evaluation import evaluate
 from pricing_gym.play.simulation import Simulation
@@ -45,6 +46,8 @@ def check_market(env_id: str, **settings: Any) -> None:
     It plays a few whole episodes, so give a long market a short horizon.
     """
     case = _Case(env_id, settings)
+    if case.spec.levels is not None:
+        raise InputError("check_market takes no levels, which a market never sees")
     run_contracts(case.env_id, _CONTRACTS, case)
 
 

@@ -59,7 +59,8 @@ def _a_batch_equals_single_episodes(case: _Case) -> None:
         while not over:
             action, state = policy.predict(observation, state, np.array([state is None]), True)
             require(action.shape == env.action_space.shape, f"an action has shape {action.shape}")
-            require(np.abs(action).max() <= 1, f"an action reaches {np.abs(action).max():g}")
+            reach = np.abs(env.get_wrapper_attr("box_actions")(action)).max()
+            require(reach <= 1, f"an action reaches {reach:g}")
             observation, _, terminated, truncated, info = env.step(action)
             total, over = total + info["profit"], terminated or truncated
         # An outside model's matrix products may round differently in a batch.

@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import check_env
 
 import pricing_gym
 import pricing_train
+from pricing_gym.testing import check_market, check_policy
 
 ONE_PRICE, TWO_PRICES = "FiniteMonopoly-v0", "TwoPartBundle-v0"
 both = pytest.mark.parametrize("env_id", [ONE_PRICE, TWO_PRICES])
@@ -65,3 +66,11 @@ def test_a_baseline_answers_with_levels(env_id):
     env = gym.make(env_id, levels=9)
     action, _ = pricing_gym.make_policy("random", env).predict(env.reset(seed=0)[0])
     assert action in env.action_space
+
+
+def test_the_checks_report_no_false_fault_on_a_grid():
+    settings = {"horizon": 6, "levels": 9}
+    check_policy("random", "LinearDemand-v0", settings)
+    check_policy(lambda obs: np.full(len(obs), 5), "LinearDemand-v0", settings)
+    with pytest.raises(ValueError, match="takes no levels"):
+        check_market("LinearDemand-v0", **settings)

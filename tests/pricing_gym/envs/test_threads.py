@@ -6,6 +6,7 @@ import pytest
 
 import pricing_gym  # noqa: F401
 from pricing_gym.envs.threads import Threads, usable_cores
+from pricing_gym.envs.vector import PricingVectorEnv
 
 
 def test_every_job_runs_even_if_one_raises_and_the_next_run_is_clean():
@@ -55,3 +56,12 @@ def test_usable_cores_keep_within_a_containers_quota(files, cores, tmp_path, mon
     monkeypatch.setattr("pricing_gym.envs.threads._OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     assert usable_cores() == cores
+
+
+def test_an_environment_that_was_refused_can_be_closed():
+    """Gymnasium 1.1 closes it as it is collected, and would print a second traceback."""
+    env = PricingVectorEnv.__new__(PricingVectorEnv)
+    with pytest.raises(ValueError, match="num_envs"):
+        env.__init__("LinearDemand-v0", 0)
+    env.close()
+    assert env.closed
