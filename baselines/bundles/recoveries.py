@@ -28,9 +28,9 @@ class Scale(NamedTuple):
     figure_shocks: int
     #: Periods in a nonlinear chain, whose search never collapses and so is never skipped.
     nonlinear_periods: int
-    #: The most chains behind a cell of Table 3, and the shocks in each.
-    chains: int
+    #: The shocks in each chain behind Table 3, and the most periods in a nonlinear one.
     table_shocks: int
+    table_periods: int
     #: The chain lengths at which Section 5.1's figures are measured.
     lengths: tuple[int, ...]
     #: The shocks after which the one long nonlinear chain is measured.
@@ -39,10 +39,23 @@ class Scale(NamedTuple):
     wars: tuple[int, int]
 
 
-_MILESTONES = (100, 300, 1000, 2000, 4000, 6000, 8000, 10_000)
-QUICK = Scale(3000, 600_000, 8, 10_000, (100, 10_000), _MILESTONES, (200, 100))
+QUICK = Scale(
+    figure_shocks=3000,
+    nonlinear_periods=600_000,
+    table_shocks=1000,
+    table_periods=200_000,
+    lengths=(100, 10_000),
+    small_phi_shocks=(100, 300, 1000),
+    wars=(200, 100),
+)
 FULL = Scale(
-    100_000, 10**8, 80, 10_000, (100, 10_000, 100_000), (*_MILESTONES, 30_000, 100_000), (2000, 100)
+    figure_shocks=100_000,
+    nonlinear_periods=10**8,
+    table_shocks=10_000,
+    table_periods=1_200_000,
+    lengths=(100, 10_000, 100_000),
+    small_phi_shocks=(*QUICK.small_phi_shocks, 2000, 4000, 6000, 8000, 10_000, 30_000, 100_000),
+    wars=(2000, 100),
 )
 
 

@@ -32,6 +32,11 @@ def reproduce(report: Report, *, full: bool) -> None:
     title = "Table 3: amoeba's mean profit, C = 10"
     report.table("table-3", title, tuning.table_3(report, scale, found, theirs))
     report.remark("`recentred` is amoeba with centre=start, at the paper's phi.")
+    if not full:
+        report.remark(
+            "These chains are short, so they are noisy and flatter the two-part search, which has "
+            "less time to get trapped. --full makes them up to ten times as long."
+        )
     found |= tuning.search(report, scale, tuning.cells_near_break_even(found))
     theirs |= tuning.at_papers_phi(report, scale, tuning.cells_near_break_even(theirs))
     title = "Section 5.3: the shock interval above which amoeba beats a fixed schedule"

@@ -24,8 +24,8 @@ PHIS = (paper.SMALLEST_PHI, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 #: Nonlinear chains are dear, and so short. A short one would flatter the smallest φ, whose profit
 #: takes thousands of shocks to decay.
 NONLINEAR_PHIS = (0.1, 0.3, 0.5, 0.7, 0.9)
-#: A standard error is given only for this many chains or more.
-_ENOUGH_CHAINS = 8
+#: A cell has this many chains, and a standard error, or else one chain.
+_CHAINS = 8
 
 #: A schedule and a shock interval.
 Cell = tuple[str, int]
@@ -40,10 +40,10 @@ class Measured(NamedTuple):
 def _chains(scale: Scale, cell: Cell, tuning: bool = False, **options: object) -> list[Chain]:
     """Two-part chains vary most, since some get trapped, and short intervals are cheap."""
     schedule, interval = cell
-    count = scale.chains if schedule == "TwoPart" or interval < 100 else scale.chains // 8
+    count = _CHAINS if schedule == "TwoPart" or interval < 100 else 1
     shocks = scale.table_shocks
     if schedule == "Nonlinear":
-        shocks, count = min(shocks, 2 * scale.nonlinear_periods // interval), 1
+        shocks = min(shocks, scale.table_periods // interval)
     if tuning and not (schedule == "TwoPart" and interval <= 100):
         count //= 4  # Every φ meets the same consumers, so comparing them takes fewer.
     seeds = (TUNING_SEEDS if tuning else LEADERBOARD_SEEDS)[: max(1, count)]
@@ -79,8 +79,7 @@ def _measure(report: Report, scale: Scale, phis: Mapping[Cell, float]) -> dict[C
     chains = {cell: _chains(scale, cell, phi=phi) for cell, phi in phis.items()}
     measured = {}
     for cell, profits in _profits(report, "Measuring", chains).items():
-        enough = profits.size >= _ENOUGH_CHAINS
-        error = profits.std(ddof=1) / math.sqrt(profits.size) if enough else math.nan
+        error = profits.std(ddof=1) / math.sqrt(profits.size) if profits.size > 1 else math.nan
         measured[cell] = Measured(phis[cell], profits.mean(), error)
     return measured
 

@@ -99,7 +99,7 @@ def test_amoebas_fight_over_perfect_substitutes_and_not_over_unrelated_ones():
 
 
 def test_the_report_holds_every_table_and_figure(report, monkeypatch):
-    tiny = recoveries.Scale(5, 10_000, 8, 5, (2, 4), (1, 3), (4, 2))
+    tiny = recoveries.Scale(5, 10_000, 5, 20_000, (2, 4), (1, 3), (4, 2))
     monkeypatch.setattr(recoveries, "QUICK", tiny)
     with plotting.style():
         reproduce(report, full=False)
