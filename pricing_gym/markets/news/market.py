@@ -124,7 +124,7 @@ class NewsDelivery(Market[NewsSettings]):
     def sold(self) -> dict[str, Any]:
         steps = self.settings.steps
         buyers = np.rint(self.outcomes[0, :, -steps:].astype(float) * self.group_of.size)
-        return {f"buyers_{step + 1}": buyers[:, step] for step in range(steps)}
+        return {f"buyers_{step + 1}": buyers[:, step].astype(np.int64) for step in range(steps)}
 
     def values(self, lane: int, first: int, count: int) -> Floats:
         """`(count, classes)` what delivery is worth in one lane at each time from `first` on."""

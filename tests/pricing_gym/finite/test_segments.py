@@ -54,6 +54,21 @@ def test_strategic_buyers_wait_out_a_fall_and_may_miss_out():
     assert not sales(True, [*falling[:5], 201])[:, 1:].any()
 
 
+@pytest.mark.parametrize("mechanism", ["posted", "auction"])
+def test_a_record_shows_the_goods_that_left_the_stock(mechanism):
+    segments = [{"share": 0.3, "loyal_to": 0}, {"share": 0.7, "strategic": True, "lifetime": 3}]
+    settings = {"days": 8, "goods": 90, "daily_cap": 23, "buyers": 300, "sellers": 3}
+    settings |= {"segments": segments, "mechanism": mechanism, "observe": "profit"}
+    table = pricing_gym.record("goal-directed", DUOPOLY, 1, 5, settings)
+    env = gym.make(DUOPOLY, **settings)
+    env.reset(seed=5)
+    stock, column = [90], env.observation_names.index("stock")
+    for price in table["price"]:
+        stock.append(round(90 * float(env.step(env.encode([price]))[0][column])))
+    assert table["sales"].tolist() == (-np.diff(stock)).tolist()
+    assert table["sales"].nunique() > 2
+
+
 def test_the_top_price_is_one_that_the_richest_segment_refuses():
     segments = [{"share": 0.5, "valuation_shift": 300, "preferred_seller": 0}, {"share": 0.5}]
     spec = market_spec(MONOPOLY, ALIKE | {"valuation_min": 300, "segments": segments})

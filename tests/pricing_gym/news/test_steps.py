@@ -7,6 +7,7 @@ import pytest
 import pricing_gym
 from pricing_gym.core.registry import market_spec
 from pricing_gym.markets.news import optimum
+from pricing_gym.markets.news.schedule import prices_of, variable_names
 from pricing_gym.play import rollout
 from tests.pricing_gym.news import reference
 
@@ -69,3 +70,14 @@ def test_a_follower_moves_every_variable_and_the_picture_is_drawn(steps):
     np.testing.assert_allclose(posted[0], [50, *[15] * (steps - 1), 20])
     assert np.ptp(posted, axis=0).all()
     assert env.render().std() > 0
+
+
+@pytest.mark.parametrize("arrivals", ["fixed", "poisson"])
+def test_a_record_counts_whole_buyers_on_each_step(arrivals):
+    settings = {"horizon": 6, "arrivals": arrivals}
+    table = pricing_gym.record("i-adf", "NewsDelivery-v0", 2, env_kwargs=settings)
+    buyers = table.filter(like="buyers_").to_numpy()
+    assert buyers.dtype == np.int64
+    prices = prices_of(table[variable_names(3)].to_numpy())
+    np.testing.assert_allclose((buyers * prices).sum(axis=1), table["profit"])
+    assert buyers[:, 1:].any()
