@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pricing_gym.core import seeds
+from pricing_baselines.collusion.seats import Arena, Seat
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.policy import hashed_seed
 from pricing_gym.core.registry import MarketSpec, market_spec
 from pricing_gym.play import rollout
 from pricing_gym.play.policies import as_policy
-from pricing_gym.play.simulation import Simulation
 from pricing_train.leaderboard.curves import Curves
 from pricing_train.leaderboard.entrants import Edited, Player
 from pricing_train.leaderboard.sources import check_suite, digest
@@ -97,7 +96,7 @@ class Episodes(Cell):
         curves = Curves(unplayed)
         seconds, decisions = 0.0, 0
         with self.players[0].opened() as policy:
-            _seed_global_generators(episode_seeds[0])
+            seed_global_generators(episode_seeds[0])
             for period in rollout.play(policy, spec, episode_seeds, track_ceiling=follows_play):
                 simulation = period.simulation
                 returns[period.episodes] += simulation.market.profit[0]
@@ -129,28 +128,23 @@ class Duel(Cell):
         }
 
     def _returns(self, spec: MarketSpec, episode_seeds: range) -> Floats:
-        simulation = Simulation(spec, len(episode_seeds), rivals=False)
-        simulation.seed(episode_seeds)
-        simulation.reset()
-        returns = np.zeros_like(simulation.market.profit)
         with ExitStack() as stack:
-            sellers = []
-            for seller in range(simulation.market.sellers):
+            seats = []
+            for seller in range(spec.build().sellers):
                 player = stack.enter_context(self.players[min(seller, 1)].opened())
-                env, seed = PolicyEnv(spec, seller), episode_seeds[0] + seller
-                _seed_global_generators(seed)
-                policy = as_policy(player, env, seed)
-                keys = seeds.policy_keys(simulation.episode_keys, seller)
-                sellers.append((policy, policy.start(keys)))
-            while simulation.periods_left:
-                for seller, (policy, memory) in enumerate(sellers):
-                    simulation.post(policy.act(simulation.observations[seller], memory), seller)
-                simulation.step()
-                returns += simulation.market.profit
+                seed = episode_seeds[0] + seller
+                seed_global_generators(seed)
+                seats.append(Seat(as_policy(player, PolicyEnv(spec, seller), seed)))
+            arena = Arena(spec, seats, episode_seeds)
+            returns = np.zeros_like(arena.market.profit)
+            for _ in range(arena.market.horizon):
+                arena.post()
+                arena.step()
+                returns += arena.market.profit
         return returns
 
 
-def _seed_global_generators(seed: int) -> None:
+def seed_global_generators(seed: int) -> None:
     """A user's policy may draw from these, and a resumed run must give the same results."""
     seed = hashed_seed(seed)
     random.seed(seed)

@@ -60,7 +60,7 @@ def _simulated(case: Case, truth: float, generator: np.random.Generator) -> Resa
     training = case.seed_spread * generator.normal(size=(case.seeds, 1))
     returns = level + truth + training + case.episode_spread * (luck[0] + luck[1:]) / np.sqrt(2)
     returns = np.roll(returns, -np.argsort(returns.mean(axis=1))[(case.seeds - 1) // 2], axis=0)
-    tables = {f"agent at {truth}": returns, "fixed": level + fixed, "ceiling": level + 1 + ceiling}
+    tables = {"agent": returns, "fixed": level + fixed, "ceiling": level + 1 + ceiling}
     agent, zero, one = resampled_means(tables).values()
     return agent.minus(zero).over(one.minus(zero))
 

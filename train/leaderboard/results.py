@@ -22,6 +22,8 @@ from pricing_train.leaderboard.score import Resampled, headroom, interquartile, 
 FORMAT = 1
 #: The row of the overall table that takes the best paper's algorithm on each task.
 BEST_OF_PAPERS = "best of the papers"
+#: A name that no policy has.
+_CEILING = ""
 _LIBRARIES = "numpy", "numba", "scipy", "gymnasium"
 #: What a policy may have been given, from the least to the most.
 GIVEN = "observations", "model", "hidden state in training", "hidden state"
@@ -103,11 +105,11 @@ def _task(contest: Contest, outcomes: Outcomes) -> tuple[Json, _Scores]:
     elif ceilings is None:
         note = "No scores: this market has no ceiling, so policies are ranked by return."
         if any(row["policy"] == BEST_FIXED for row in played):
-            _compare(contest.task.name, played, None, before)
+            _compare(played, None, before)
     elif all(row["policy"] != BEST_FIXED for row in played):
         note = "No scores: best-fixed failed."
     else:
-        scores = _compare(contest.task.name, played, ceilings, before)
+        scores = _compare(played, ceilings, before)
         note = "" if scores else "No scores: the ceiling is not measurably above best-fixed."
     return {
         "task": contest.task.name,
@@ -164,15 +166,12 @@ def _row(entrant: Entrant, player: Player, outcomes: list[Any]) -> Json:
 
 
 def _compare(
-    task: str, ranked: list[Json], ceilings: list[float] | None, untrained: dict[str, list[float]]
+    ranked: list[Json], ceilings: list[float] | None, untrained: dict[str, list[float]]
 ) -> _Scores:
     """Fill in each row's paired comparisons, and return the scores if the task has any."""
-    returns = {
-        f"{task}/{row['policy']}": [row["returns"], *row["other_seeds_returns"]] for row in ranked
-    }
-    resampled = resampled_means(returns if ceilings is None else {task: ceilings, **returns})
-    means = {row["policy"]: resampled[name] for row, name in zip(ranked, returns, strict=True)}
-    unit = None if ceilings is None else headroom(means[BEST_FIXED], resampled[task])
+    returns = {row["policy"]: [row["returns"], *row["other_seeds_returns"]] for row in ranked}
+    means = resampled_means(returns if ceilings is None else {_CEILING: ceilings, **returns})
+    unit = None if ceilings is None else headroom(means[BEST_FIXED], means[_CEILING])
     paper = next((row["policy"] for row in ranked if row["kind"] == "paper"), None)
     scores: _Scores = {}
     for row in ranked:

@@ -76,21 +76,22 @@ def resampled_means(returns: Mapping[str, ArrayLike]) -> dict[str, Resampled]:
         name: Resampled(
             float(table[0].mean()),
             by_seed[name][:, 0],
-            by_seed[name].mean(axis=1) + _seed_errors(name, table.mean(axis=1)),
+            by_seed[name].mean(axis=1) + _seed_errors(table.mean(axis=1)),
             episodes,
         )
         for name, table in tables.items()
     }
 
 
-def _seed_errors(name: str, means: Floats) -> Floats:
+def _seed_errors(means: Floats) -> Floats:
     """How far the mean of a few seeds may be from that of all, by Student's t.
 
     Resampling three seeds could never reach beyond them, and would cover three times in four.
+    The draws follow from the means, so that one agent has one interval under any name.
     """
     if means.size == 1:
         return np.zeros(DRAWS)
-    own = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+    own = np.random.default_rng(zlib.crc32(" ".join(f"{one:.6g}" for one in means).encode()))
     error = means.std(ddof=1) / math.sqrt(means.size)
     return error * own.permutation(_student_quantiles(means.size - 1, DRAWS))
 

@@ -152,6 +152,20 @@ def test_a_duel_is_the_market_with_that_opponent(leaderboard):
     assert (duels["thompson", "dear:P"]["wins"], duels["dear:P", "thompson"]["wins"]) == (1, 0)
 
 
+def test_levels_bind_both_sides_of_a_duel(leaderboard):
+    Path("boxed.py").write_text(
+        "from pricing_gym import Policy\nclass Dear(Policy):\n    action = 0.9\n"
+        "    def start(self, keys):\n        return ()\n"
+        "    def act(self, seen, memory):\n        return 0 * seen[:, :1] + self.action\n"
+        "class Dearish(Dear):\n    action = 0.6\n"
+    )
+    policies = "--policy=boxed:Dear", "--policy=boxed:Dearish"
+    (task,) = leaderboard(*RIVALS, "--set=levels=3", *policies)["tasks"]
+    duels = [one for one in task["duels"] if "best-fixed" not in (one["policy"], one["rival"])]
+    assert len(duels) == 4
+    assert len({one["mean_return"] for one in duels}) == 1
+
+
 def test_regret_is_against_the_policys_own_ceiling_where_that_follows_play(leaderboard):
     rows = rows_of(leaderboard(*RIVALS, "--policy", "random"))
     own = pricing_gym.evaluate("random", "DemandOligopoly-v0", 6)

@@ -36,7 +36,7 @@ def test_intervals_cover_the_true_score(case, monkeypatch):
 
 
 def test_the_simulation_finds_out_an_interval_that_ignores_training_seeds(monkeypatch):
-    monkeypatch.setattr(scoring, "_seed_errors", lambda name, means: 0.0)
+    monkeypatch.setattr(scoring, "_seed_errors", lambda means: 0.0)
     assert coverage.coverage(coverage.CASES["three seeds"], 20) < 0.5
 
 
@@ -83,10 +83,10 @@ def test_where_only_seeds_vary_the_interval_is_students():
     assert found[1:] == pytest.approx(tuple(expected), rel=0.02)
 
 
-def test_an_interval_does_not_depend_on_who_else_plays():
+def test_an_interval_depends_neither_on_its_name_nor_on_who_else_plays():
     one, other, _ = markets(5)
     alone = resampled_means({"a": [one, other]})["a"]
-    together = resampled_means({"b": [other, one, one], "a": [one, other]})["a"]
+    together = resampled_means({"b": [other, one, one], "c": [one, other]})["c"]
     assert alone.estimate() == together.estimate()
 
 
