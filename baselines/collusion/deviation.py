@@ -1,6 +1,7 @@
 """The deviation test: force one seller to its static best response for a period, and play on."""
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from pricing_gym.core.draws import uniforms
 DISCOUNT = 0.95
 #: The periods of a response that are kept, counting from the one before the deviation.
 RESPONSE_PERIODS = 26
-_FOLLOWED_PERIODS = 150
+#: A repeated game is followed until this share of a discounted sum is left, within these periods.
+_TAIL, _FEWEST_FOLLOWED, _MOST_FOLLOWED = 5e-4, 150, 8000
 _CANDIDATES = 201
 #: Each round of the search looks this much more closely around the best so far.
 _ZOOMS = (1.0, 0.1)
@@ -31,11 +33,13 @@ class Case(NamedTuple):
 
 def deviate(arena: Arena) -> Case:
     """The test in the coming period. The arena is left as it is."""
-    periods = _FOLLOWED_PERIODS if arena.repeated else arena.simulation.periods_left
+    usual = 1.0 if arena.market.deadline else DISCOUNT
+    discounts = [usual if seat.discount is None else seat.discount for seat in arena.seats]
+    periods = _followed(max(discounts)) if arena.repeated else arena.simulation.periods_left
     before = np.moveaxis(arena.prices(), 1, 0)[:, None]
     kept_prices, kept_profits = arena.branch().play(periods)
     cases = []
-    for seller, seat in enumerate(arena.seats):
+    for seller, discount in enumerate(discounts):
         branch = arena.branch()
         posted = branch.post()
         posted[seller] = best_response(branch, seller)
@@ -44,9 +48,6 @@ def deviate(arena: Arena) -> Case:
         first_profit = branch.market.profit[seller, :, None].copy()
         prices, profits = branch.play(periods - 1)
 
-        discount = seat.discount
-        if discount is None:
-            discount = 1.0 if arena.market.deadline else DISCOUNT
         weights = discount ** np.arange(periods)
         kept = kept_profits[..., seller]
         value = (kept * weights).sum(axis=1)
@@ -55,6 +56,12 @@ def deviate(arena: Arena) -> Case:
         undisturbed = _by_role(np.hstack([before, kept_prices]), seller)
         cases.append(Case(gain, value, 1.0 * (gain < -1e-9 * np.abs(value)), response, undisturbed))
     return Case(*(np.stack(part, axis=1) for part in zip(*cases, strict=True)))
+
+
+def _followed(discount: float) -> int:
+    if discount**_MOST_FOLLOWED > _TAIL:
+        return _MOST_FOLLOWED
+    return max(_FEWEST_FOLLOWED, math.ceil(math.log(_TAIL, discount)) if discount else 0)
 
 
 def _by_role(prices: Floats, deviator: int) -> Floats:

@@ -35,11 +35,20 @@ def maps_observations(function: Any) -> bool:
     return bool(names) and names[0] in _OBSERVATIONS
 
 
+def options_of(function: Any) -> set[str]:
+    """The keywords that it names, but for those that we fill in."""
+    named = {
+        name
+        for name, one in parameters(function).items()
+        if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)
+    }
+    return named - {"seed", *_ENVIRONMENTS, *_OBSERVATIONS}
+
+
 def check_options(function: Any, options: Mapping[str, Any]) -> None:
     for name in options:
         if not accepts(function, name):
-            taken = parameters(function).keys() - {"seed", *_ENVIRONMENTS, *_OBSERVATIONS}
-            raise unknown("policy option", name, taken)
+            raise unknown("policy option", name, options_of(function))
 
 
 def construct(factory: Any, env: Any, seed: int, options: Mapping[str, Any]) -> Any:

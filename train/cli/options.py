@@ -25,6 +25,12 @@ VecNormalizeOption = Annotated[
         metavar="FILE|false", help="The statistics of a .zip trained behind VecNormalize."
     ),
 ]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, help="Local processes [default: one a core].")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 
 
 def statistics_file(vecnormalize: str | None) -> str | bool | None:

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import random
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -21,6 +20,7 @@ from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.storage import replacing
 from pricing_gym.play.policies import as_policy
 from pricing_train.competition.sellers import PPOOptions, Seller
+from pricing_train.leaderboard.cells import seed_global_generators
 from pricing_train.leaderboard.sources import digest, suite_digest
 from pricing_train.tasks import Task
 
@@ -71,17 +71,16 @@ def code_digest() -> str:
 
 @contextmanager
 def policies_of(
-    spec: MarketSpec, sellers: Sequence[Seller], seed: int
+    spec: MarketSpec, sellers: Sequence[Seller], seed: int, *, on_worker: bool = False
 ) -> Iterator[list[Policy | None]]:
     """Each seller's policy, or None for a PPO learner. None of them may read hidden state."""
     with ExitStack() as stack:
+        opened = [one.player and stack.enter_context(one.player.opened()) for one in sellers]
+        if on_worker:  # Their modules are imported by now, torch among them.
+            seed_global_generators(seed)
         yield [
-            as_policy(
-                stack.enter_context(one.player.opened()), PolicyEnv(spec, place), seed, one.options
-            )
-            if one.player
-            else None
-            for place, one in enumerate(sellers)
+            as_policy(source, PolicyEnv(spec, place), seed, one.options) if one.player else None
+            for place, (one, source) in enumerate(zip(sellers, opened, strict=True))
         ]
 
 
@@ -94,10 +93,7 @@ def play_batch(batch: Batch) -> Runs:
         raise InputError("a worker has another version of Pricing Gym, NumPy, numba or SciPy")
     match, first = batch.match, batch.seeds[0]
     spec = match.task.spec()
-    # A worker has a process to itself. This makes a policy that uses these streams repeatable.
-    random.seed(first)
-    np.random.seed(first % 2**32)  # noqa: NPY002
-    with policies_of(spec, match.sellers, first) as made:
+    with policies_of(spec, match.sellers, first, on_worker=True) as made:
         policies = [_paced(policy, match.periods) for policy in made]
         if compiles(spec, policies):
             learners = [one for one in policies if isinstance(one, QLearning)]

@@ -53,14 +53,15 @@ def plan(request: Request, sweep: Mapping[str, Iterable[Any]]) -> list[Cell]:
         raise InputError("compete seats every seller itself, so it takes no opponent setting")
     if clash := swept.keys() & {*request.settings, *request.options}:
         raise InputError(f"{min(clash)} is both swept and set; give it once")
-    settings_class = type(load_task(request.task).spec().settings)
+    unchanged = load_task(request.task)
+    fields = type(unchanged.spec().settings).model_fields
     cells = []
     for combination in itertools.product(*swept.values()):
         values = dict(zip(swept, combination, strict=True))
-        settings = {key: one for key, one in values.items() if key in settings_class.model_fields}
+        settings = {key: one for key, one in values.items() if key in fields}
         options = {key: one for key, one in values.items() if key not in settings}
         settings |= request.settings
-        if len(request.sellers) > 1 and "sellers" in settings_class.model_fields:
+        if len(request.sellers) > 1 and "sellers" in fields and "sellers" not in unchanged.settings:
             settings.setdefault("sellers", len(request.sellers))
         task = load_task(request.task, settings)
         sellers = with_options(_seated(request, task.spec()), {**request.options, **options})

@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
+from rich import box
 from rich.table import Table
 
 import pricing_gym
@@ -36,7 +37,7 @@ _MEANINGS = {
     "cycle_3_up": "Share in a longer cycle",
     "no_cycle": "Share in no cycle",
     "equilibrium": "Share in equilibrium on the path",
-    "nash_equilibrium": "Share in Nash equilibrium",
+    "nash_equilibrium": "The same, against any plan",
     "deviation_gain": "Deviator's relative gain",
     "deviation_lost": "Share of deviations that lose",
     r"rivals_(.+)_cut": r"Rivals' next cut in \1",
@@ -134,12 +135,19 @@ def summary_rows(result: Competition) -> tuple[list[str], list[list[str]]]:
     present = list(dict.fromkeys(summary["figure"]))
     profits = [name for name in present if re.fullmatch(r"profit_\d+", name)]
     main = ["profit_gain"] if "profit_gain" in present else profits
-    main += [name for name in ("periods", "equilibrium", "deviation_lost") if name in present]
+    others = [name for name in ("periods", "equilibrium", "deviation_lost") if name in present]
+    if "converged" in present and not result.table["converged"].all():
+        others.append("converged")
     rows = []
     for values, cell in summary.groupby(swept, sort=False):
-        means = cell.set_index("figure")["mean"]
-        rows.append([*map(str, values), *(_shown(means.get(name)) for name in main)])
-    return [*swept, *(name.replace("_", " ") for name in main)], rows
+        found = cell.set_index("figure").reindex(main + others)
+        estimates = [
+            _shown(mean) + ("" if pd.isna(error) else f" ± {_shown(error, 2)}")
+            for mean, error in found.loc[main, ["mean", "standard_error"]].to_numpy()
+        ]
+        rows.append([*map(str, values), *estimates, *map(_shown, found.loc[others, "mean"])])
+    heads = [f"{name} ± s.e." for name in main] + others
+    return [*swept, *(name.replace("_", " ") for name in heads)], rows
 
 
 def _meaning(name: str) -> str:
@@ -147,15 +155,16 @@ def _meaning(name: str) -> str:
     return next(match.expand(text) for match, text in found if match)
 
 
-def _shown(value: Any) -> str:
-    return "" if pd.isna(value) else figure(round(value, 12), 4)
+def _shown(value: Any, digits: int = 4) -> str:
+    return "" if pd.isna(value) else figure(round(value, 12), digits)
 
 
 def show(result: Competition, console: Console) -> None:
     (first, *others), rows = summary_rows(result)
-    table = Table(first)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
     for name in others:
-        table.add_column(name, justify="right")
+        table.add_column(name, justify="right", overflow="fold")
     for row in rows:
         table.add_row(*row)
     console.print(table)

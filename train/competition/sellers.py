@@ -2,23 +2,21 @@
 
 import importlib.util
 import os
-import pickle
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
-import cloudpickle
 from pydantic import Field
 
 from pricing_gym.core.errors import InputError, described, unknown
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.core.settings import Options
+from pricing_gym.play import calling
 from pricing_gym.play.policies import as_recipe, policy_factory
+from pricing_train.competition.pickled import pickled
 from pricing_train.leaderboard.entrants import Player, entrant
-from pricing_train.leaderboard.sources import digest, module_digest
 
 PPO_LEARNER = "ppo-learner"
+_ANY = "**"
 
 
 class PPOOptions(Options):
@@ -37,24 +35,12 @@ class PPOOptions(Options):
     net_arch: tuple[Annotated[int, Field(ge=1, le=4096)], ...] = Field((32, 32), max_length=8)
 
 
-@dataclass
-class Pickled(Player):
-    """An object, a class or a function of the caller's. Each seat opens a copy of its own."""
-
-    key: str
-    content: bytes
-
-    @contextmanager
-    def opened(self) -> Iterator[Any]:
-        yield pickle.loads(self.content)
-
-
 class Seller(NamedTuple):
     name: str
     #: None for a PPO learner.
     player: Player | None
-    #: The options that it is known to take. None if it does not say.
-    accepts: frozenset[str] | None
+    #: The options that it names, and `_ANY` if it takes others too.
+    accepts: frozenset[str]
     options: Mapping[str, Any]
 
 
@@ -70,52 +56,45 @@ def seller_of(given: Any, spec: MarketSpec, *, travels: bool) -> Seller:
         except InputError as error:
             raise InputError(f"the seller {name!r} cannot play {spec.env_id}: {error}") from None
         with player.opened() as opened:
-            return Seller(name, player, _accepted(opened), {})
+            return Seller(name, player, _accepted(opened), player.options or {})
     name = getattr(given, "__name__", type(given).__name__)
     try:
-        content = cloudpickle.dumps(given)
+        player = pickled(given)
     except Exception as error:
         raise InputError(f"the seller {name} cannot go to a worker: {described(error)}") from None
-    return Seller(name, Pickled(digest(content, _code_of(given)), content), _accepted(given), {})
+    return Seller(name, player, _accepted(given), {})
 
 
-def _code_of(given: Any) -> str | None:
-    """What is defined in a module is pickled by its name alone, so an edit must show here."""
-    module = getattr(given, "__module__", None) or "__main__"
-    try:
-        return None if module == "__main__" else module_digest(module)
-    except (AttributeError, ValueError, TypeError):  # It has no file, and so travels whole.
-        return None
-
-
-def _accepted(policy: Any) -> frozenset[str] | None:
+def _accepted(policy: Any) -> frozenset[str]:
     source = as_recipe(policy).source
     if isinstance(source, str):
         source = policy_factory(source)
     if not (isinstance(source, type) or (callable(source) and not hasattr(source, "predict"))):
         return frozenset()
-    options = getattr(source, "options_class", None)
-    return None if options is None else frozenset(options.model_fields)
+    declared = getattr(source, "options_class", None)
+    others = [_ANY] if declared is None and calling.accepts(source, _ANY) else []
+    return frozenset([*calling.options_of(source), *getattr(declared, "model_fields", ()), *others])
 
 
 def with_options(sellers: Sequence[Seller], options: Mapping[str, Any]) -> list[Seller]:
-    """An option goes to those who declare it, or else to those who declare none.
+    """An option goes to those who name it, or else to those who take any.
 
-    `seller_1.alpha` goes to that seat alone.
+    A seat's own value, from `seller_1.alpha` or from `q-learning,alpha=0.1`, comes first.
     """
-    chosen: list[dict[str, Any]] = [{} for _ in sellers]
+    chosen = [dict(one.options) for one in sellers]
     seats = {f"seller_{place}": place for place in range(len(sellers))}
-    for key, value in sorted(options.items(), key=lambda item: "." in str(item[0])):
+    for key, value in sorted(options.items(), key=lambda item: "." not in str(item[0])):
         seat, dot, name = str(key).rpartition(".")
         if dot and seat not in seats:
             raise unknown("seat", seat, seats)
-        takers = [place for place, one in enumerate(sellers) if name in (one.accepts or ())]
-        takers = takers or [place for place, one in enumerate(sellers) if one.accepts is None]
+        takers = [place for place, one in enumerate(sellers) if name in one.accepts]
+        takers = takers or [place for place, one in enumerate(sellers) if _ANY in one.accepts]
         if dot:
             takers = [seats[seat]]
         elif not takers:
-            known = {option for one in sellers for option in one.accepts or ()}
-            raise unknown("policy option", name, known)
+            raise unknown("policy option", name, {own for one in sellers for own in one.accepts})
+        if all(name in chosen[place] for place in takers):
+            raise InputError(f"{key} would change nothing, since each seller has its own {name}")
         for place in takers:
-            chosen[place][name] = value
+            chosen[place].setdefault(name, value)
     return [seller._replace(options=own) for seller, own in zip(sellers, chosen, strict=True)]

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from pricing_baselines.collusion import equilibrium, runs
-from pricing_baselines.collusion.seats import Seat
+from pricing_baselines.collusion import deviation, equilibrium, runs
+from pricing_baselines.collusion.seats import Arena, Seat
 from pricing_baselines.collusion.self_play import SelfPlay
 from pricing_gym.core.base_env import PolicyEnv
 from pricing_gym.core.registry import market_spec
@@ -72,6 +72,16 @@ def test_a_grim_trigger_s_deviation_is_as_theory_says():
     expected = [[1.92498, 1.92498], [cheating, 1.92498], [1.47293, 1.47293]]
     np.testing.assert_allclose(result["response"][0, 1, :3, :, 0], expected, atol=2e-4)
     assert (result["cycle"] == 1).all()
+
+
+def test_a_patient_seller_s_deviation_is_followed_for_longer():
+    spec = market_spec(ID)
+    seats = [Seat(as_policy(GrimTrigger, PolicyEnv(spec, at))) for at in (0, 1)]
+    seats[0].discount = 0.99
+    arena = Arena(spec, seats, [0])
+    arena.play(1)
+    value = arena.market.monopoly.profits[0] / np.array([0.01, 0.05])
+    np.testing.assert_allclose(deviation.deviate(arena).value[0], value, rtol=1e-3)
 
 
 def test_a_cycle_is_found_and_averaged_whole():

@@ -7,10 +7,12 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
+from pricing_baselines.collusion import deviation
 from pricing_gym import InputError
 from pricing_train import compete
 from pricing_train.cli import main
-from pricing_train.competition import reports, running
+from pricing_train.competition import plan, reports, running
+from pricing_train.competition.pickled import pickled
 from tests.train.training.test_sweep import scheduler  # noqa: F401
 
 ID = "LogitOligopoly-v0"
@@ -94,6 +96,29 @@ def test_each_option_reaches_the_seller_who_takes_it(played):
     assert table["price_2"][0] < 1.55
 
 
+def test_a_seat_s_own_option_comes_first_and_a_shared_one_reaches_the_user_s_class(played):
+    def mine(observations, alpha=0.0):
+        return np.full((len(observations), 1), alpha)
+
+    sellers, options = ["q-learning,alpha=0.3", "q-learning", mine], {"alpha": 0.1}
+    request = plan.Request(ID, sellers, {}, options, range(1), None, 1, travels=False)
+    (cell,) = plan.plan(request, {})
+    assert [one.options["alpha"] for one in cell.match.sellers] == [0.3, 0.1, 0.1]
+
+
+def test_a_script_s_class_keeps_its_key_until_code_that_it_uses_changes(played, monkeypatch):
+    def key(level, added=0):
+        Path("levels.py").write_text(f"LEVEL = {level}")
+        monkeypatch.delitem(sys.modules, "levels", raising=False)
+        script = {"__name__": "__main__"}
+        exec(f"import levels\nclass P:\n def predict(self): return levels.LEVEL + {added}", script)
+        return pickled(script["P"]()).key
+
+    monkeypatch.syspath_prepend(".")
+    assert key(0) == key(0)
+    assert len({key(0), key(1), key(0, added=1)}) == 3
+
+
 @pytest.mark.parametrize(
     ("env_id", "settings", "sellers"),
     [
@@ -101,7 +126,8 @@ def test_each_option_reaches_the_seller_who_takes_it(played):
         ("BundleDuopoly-v0", {"horizon": 70}, ["amoeba", "random"]),
     ],
 )
-def test_markets_without_benchmarks_report_profits(env_id, settings, sellers, played):
+def test_markets_without_benchmarks_report_profits(env_id, settings, sellers, played, monkeypatch):
+    monkeypatch.setattr(deviation, "_CANDIDATES", 21)
     result = compete(env_id, sellers, 2, env_kwargs=settings, periods=200, out="out")
     assert result.profit_gain is None
     assert (result.profits > 0).all()
@@ -123,20 +149,22 @@ def test_a_ppo_learner_learns_the_best_response(settings, played):
 
 
 SCRIPT = """
-import sys, numpy as np, pricing_train
+import numpy as np, pricing_train
 class Noisy:
     def predict(self, seen):
         return np.random.uniform(-1, 1, (len(seen), 1)), None
 def table(**where):
     sweep = {"cost": [1, 0.9]}
-    return pricing_train.compete("LogitOligopoly-v0", [Noisy()], 2, sweep=sweep, **where).table
-assert table(scheduler=sys.argv[1]).equals(table(workers=2))
+    result = pricing_train.compete("LogitOligopoly-v0", [Noisy()], 2, sweep=sweep, **where)
+    return result.table.to_csv()
 """
 
 
-def test_a_script_without_a_guard_gets_the_same_from_processes_and_from_dask(tmp_path, scheduler):  # noqa: F811
-    (tmp_path / "script.py").write_text(SCRIPT)
-    subprocess.run([sys.executable, "script.py", scheduler], cwd=tmp_path, check=True, timeout=300)
+def test_a_script_without_a_guard_gets_from_dask_what_is_played_here(played, scheduler):  # noqa: F811
+    Path("script.py").write_text(f"{SCRIPT}print(table(scheduler={scheduler!r}), end='')")
+    printed = subprocess.check_output([sys.executable, "script.py"], text=True, timeout=300)
+    exec(SCRIPT, here := {"__name__": "__main__"})
+    assert printed == here["table"]()
 
 
 @pytest.mark.parametrize(
@@ -156,12 +184,15 @@ def test_a_script_without_a_guard_gets_the_same_from_processes_and_from_dask(tmp
         ({"sweep": {"alpha": [0.1, 7]}}, "alpha=7"),
         ({"sweep": {"alpha": 0.1}}, "list of distinct"),
         ({"sweep": {"alpha": [0.1]}, "policy_kwargs": {"alpha": 0.2}}, "both swept and set"),
+        ({"sellers": ["q-learning,alpha=0.2"], "sweep": {"alpha": [0.1]}}, "change nothing"),
+        ({"env_id": "three.yaml", "sellers": ["random"] * 2}, "3 seats here, and 2 sellers"),
         ({"runs": 0}, "runs"),
         ({"out": "."}, "runs.csv would be replaced"),
     ],
 )
 def test_mistakes_are_refused_before_any_play(arguments, message, played):
     Path("runs.csv").write_text("mine")
+    Path("three.yaml").write_text(f"format: 1\nenv_id: {ID}\nsettings: {{sellers: 3}}")
     with pytest.raises(InputError, match=message):
         compete(**{"env_id": ID, **arguments})
     assert not played

@@ -5,7 +5,13 @@ import typer
 
 from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
-from pricing_train.cli.options import SetOption, TaskArgument, assignments
+from pricing_train.cli.options import (
+    SchedulerOption,
+    SetOption,
+    TaskArgument,
+    WorkersOption,
+    assignments,
+)
 
 
 def command(
@@ -36,12 +42,8 @@ def command(
         int, typer.Option(min=1, help="Periods without a new greedy price that end Q-learning.")
     ] = 100_000,
     out: Annotated[Path, typer.Option(help="Folder to write or resume.")] = Path("out/compete"),
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes [default: one a core].")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Let every seller learn at once, test whether they collude, and write tables and a page."""
     from pricing_train.competition import reports

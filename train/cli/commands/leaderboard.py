@@ -8,8 +8,10 @@ import typer
 from pricing_baselines.console import Console
 from pricing_gym.core.errors import InputError
 from pricing_train.cli.options import (
+    SchedulerOption,
     SetOption,
     VecNormalizeOption,
+    WorkersOption,
     WrapperOption,
     assignments,
     statistics_file,
@@ -54,12 +56,8 @@ def command(
     verify: Annotated[
         bool, typer.Option("--verify", help="Replay the published results, and compare.")
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes [default: one a core].")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Rank policies on tasks, and write tables and a page. --task and --policy may repeat."""
     from pricing_train.leaderboard import plan, published, reports, results, running, tables
