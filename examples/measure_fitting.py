@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sales_kinds import KINDS, Case, curve, thin_catalogue
+from sales_kinds import KINDS, SHORT_KINDS, Case, curve, thin_catalogue
 
 import pricing_train
 from pricing_train.sales.models.cautions import BIAS
@@ -33,12 +33,12 @@ def judge(case: Case) -> tuple[bool, float, bool]:
 def accuracy(files: int = 400, first_seed: int = 0) -> None:
     print("| Kind of file | Interval covers | Share of the best profit | Any warning |")
     print("|---|---|---|---|")
-    for number, kind in enumerate(KINDS):
+    for number, kind in enumerate(kinds := (*KINDS, *SHORT_KINDS)):
         random = np.random.default_rng([first_seed, number])
         covers, share, warned = np.mean([judge(kind(random)) for _ in range(files)], axis=0)
         name = kind.__name__.replace("_", " ").capitalize()
         print(f"| {name} | {covers:.1%} | {share:.1%} | {warned:.1%} |", flush=True)
-    random, covered = np.random.default_rng([first_seed, len(KINDS)]), []
+    random, covered = np.random.default_rng([first_seed, len(kinds)]), []
     for _ in range(max(files // 10, 1)):
         table, truths = thin_catalogue(random)
         advice = pricing_train.advise(table, by="sku").values()

@@ -75,13 +75,13 @@ def clean_and_short(random: Generator) -> Case:
     return clean_line(random, 20)
 
 
-def uneven_noise(random: Generator) -> Case:
-    price = random.uniform(7, 12, 104)
+def uneven_noise(random: Generator, count: int = 104) -> Case:
+    price = random.uniform(7, 12, count)
     return line(price, 640, random.normal(0, 4 + 6 * (price - 9.5) ** 2), 640)
 
 
-def runs_in_time(random: Generator) -> Case:
-    return line(9.5 + runs(random, 104, 0.8), 640, 20 * runs(random, 104, 0.7), 640)
+def runs_in_time(random: Generator, count: int = 104) -> Case:
+    return line(9.5 + runs(random, count, 0.8), 640, 20 * runs(random, count, 0.7), 640)
 
 
 def trend(random: Generator) -> Case:
@@ -186,6 +186,33 @@ def order_lines(random: Generator) -> Case:
     return case._replace(table=pd.DataFrame(table))
 
 
+def zeros_and_stock_outs(random: Generator) -> Case:
+    case, stock = zero_days(random, 364, 2), random.integers(1, 8, 364)
+    table = case.table.assign(units=np.minimum(case.table.units, stock), stock=stock)
+    return flagged(case._replace(table=table), stock="stock")
+
+
+def orders_of_a_growing_chain(random: Generator) -> Case:
+    """Three stores with the same prices. The largest opens late."""
+    days, day = zero_days(random, 182).table, np.arange(182)
+    rate = (days.price / 10) ** -2.5 * np.exp(0.004 * day)
+    stores = [
+        days.loc[day.repeat(random.poisson(size * rate))].assign(store=name)
+        for name, size in {"north": 3, "south": 1, "mall": 5 * (day > 110)}.items()
+    ]
+    table = pd.concat(stores)
+    table["units"] = random.choice([1, 1, 1, 2, 3], len(table))
+    return Case(table, -2.5, lambda p: p**-2.5, {"cost": 5})
+
+
+def short_with_uneven_noise(random: Generator) -> Case:
+    return uneven_noise(random, 26)
+
+
+def short_with_runs(random: Generator) -> Case:
+    return runs_in_time(random, 26)
+
+
 def thin_catalogue(random: Generator, spread: float = 0.4) -> tuple[pd.DataFrame, np.ndarray]:
     """40 products of 12 months, and each one's elasticity."""
     elasticities = random.normal(-2, spread, 40)
@@ -205,4 +232,7 @@ KINDS = (
     *(rival_cuts_price, season, faint_season, weekday, stores, promotions, cost_shifter),
     *(stock_outs, discounts, revenue_only, logged, small_counts, zero_days, zero_days_left_out),
     *(left_out_with_changes_on_any_day, left_out_with_daily_prices, order_lines),
+    *(zeros_and_stock_outs, orders_of_a_growing_chain),
 )
+#: These may be too weak for a price.
+SHORT_KINDS = short_with_uneven_noise, short_with_runs

@@ -156,3 +156,39 @@ def test_a_large_catalogue_s_experiments_are_close_to_the_simulated(tmp_path, mo
     assert quick.keys() == simulated.keys()
     assert quick["experiment_cost"] == pytest.approx(simulated["experiment_cost"], rel=0.5)
     assert quick["experiment_gain"][0] == pytest.approx(simulated["experiment_gain"][0], rel=0.5)
+
+
+def test_an_opening_stock_loses_the_latest_sales():
+    left = 6000 - LINE.units.cumsum()
+    by_column = advise(LINE.assign(left=left + LINE.units), stock_left="left", horizon=4)
+    assert by_column.plan == advise(LINE, stock_left=left.iloc[-1], horizon=4).plan
+
+
+STORES = pd.concat([LINE.assign(store="a"), exact(lambda p, _: 640 - 40 * p, 8).assign(store="b")])
+
+
+def test_stores_share_the_stock():
+    assert advise(STORES, stock_left=800, horizon=2).plan == pytest.approx((11, 11))
+    alone = advise(STORES, stock_left=400, horizon=2, next_values={"store": "b"})
+    assert alone.plan == pytest.approx((11, 11))
+
+
+def test_a_chosen_store_has_its_own_current_price_and_cost():
+    table = STORES.assign(cost=np.repeat([1, 3], 20))
+    advice = advise(table, cost="cost", next_values={"store": "b"})
+    assert (advice.current_price, advice.price) == pytest.approx((8, 9.5))
+
+
+def test_bulk_discounts_are_no_evidence_on_the_price():
+    orders = drawn("order_lines").table
+    off = 1 - 0.2 * (orders.qty == 3)
+    assert advise(orders.assign(price=10 * off), cost=5).price is None
+    varied = advise(orders.assign(price=orders.price * off), cost=5)
+    assert varied.elasticity == pytest.approx(-2.5, abs=0.3)
+    assert len(varied.warnings) == 1
+
+
+def test_a_running_total_gets_no_price():
+    advice = advise(LINE.assign(units=LINE.units.cumsum()))
+    assert (advice.price, advice.test_prices) == (None, None)
+    assert "running total" in " ".join(advice.warnings)

@@ -89,8 +89,8 @@ def test_rows_exactly_on_a_curve_make_a_market(model):
     ("sales", "flags", "words"),
     [
         (frame(-120), {}, "slopes upward"),
-        (frame(30), {}, "inelastic"),
-        (frame(30), {"model": "log-linear"}, "inelastic"),
+        (frame(55), {}, "inelastic"),
+        (frame(55), {"model": "log-linear"}, "inelastic"),
         (frame(15), {}, "includes zero"),
         (frame(), {"cost": 0}, "bottom edge"),
         (frame(), {"price_range": (3, 6)}, "beyond the prices observed"),

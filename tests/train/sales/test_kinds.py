@@ -58,6 +58,33 @@ def test_an_id_is_found_by_its_values(change):
     assert fit(change(drawn("stores").table)).elasticity == pytest.approx(-2, abs=0.3)
 
 
+@pytest.mark.parametrize("stock", [lambda out: 90 * ~out, lambda out: np.where(out, "no", "yes")])
+def test_days_with_nothing_to_sell_are_pointed_out(stock):
+    table = drawn("zero_days").table
+    out = (table.price < 8) & (table.index % 2 == 0)
+    table = table.assign(units=table.units * ~out, in_stock=stock(out))
+    assert "--stock 'in_stock'" in fit(table).warnings[0]
+    assert fit(table, stock="in_stock").elasticity == pytest.approx(-2.5, abs=0.3)
+    assert fit(table.assign(in_stock=stock(out & False)), cost=3).warnings == (BIAS,)
+
+
+def test_a_second_price_may_be_the_one_paid():
+    table = drawn("clean_curve").table.eval("sale_price = price")
+    table["price"] = np.repeat([14, 15], 52)
+    assert "--price 'sale_price'" in " ".join(fit(table).warnings)
+
+
+def test_ids_at_very_different_prices_are_pointed_out_whatever_their_name():
+    table = drawn("stores").table
+    table["price"] *= np.where(table.pos > 105, 3, 1)
+    assert "--by 'pos'" in " ".join(fit(table).warnings)
+
+
+def test_weeks_that_start_again_need_their_year():
+    table = drawn("trend").table[:70].assign(week=np.arange(70) % 52 + 1)
+    assert "'year'" in " ".join(fit(table).warnings)
+
+
 def test_an_id_given_as_a_line_is_pointed_out():
     table = drawn("stores").table.drop(columns="week")
     assert "--category 'pos'" in " ".join(fit(table, covariates="pos").warnings)

@@ -143,3 +143,35 @@ def test_dates_are_found_by_their_values(columns):
     dates, timeline = sales.histories[()].dates, sales.layout.timeline
     assert sales.histories[()].price.tolist() == list(range(1, 25))
     assert timeline.name(timeline.after(dates[-1], 1)[0]) == "the month of 2025-01"
+
+
+@pytest.mark.parametrize(
+    ("year", "part", "form", "step"),
+    [("Year", "Month", "%B", "MS"), ("FY", "mth", "%b", "MS"), ("yr", "Week No", "W%V", "7D")],
+)
+def test_a_year_is_joined_with_its_part_however_that_is_written(year, part, form, step):
+    days = pd.date_range("2024-01-01", periods=50, freq=step)
+    table = pd.DataFrame({"price": range(1, 51), "units": 9})
+    joined = history(table.assign(**{year: days.year, part: days.strftime(form)}))
+    assert joined.dates.tolist() == history(table.assign(date=days)).dates.tolist()
+
+
+def test_a_line_s_total_is_not_taken_for_its_price():
+    orders = drawn("order_lines").table
+    np.testing.assert_allclose(
+        history(orders.eval("price = price * qty")).price, history(orders).price
+    )
+
+
+def test_products_under_any_heading_are_pointed_out():
+    orders = drawn("order_lines").table
+    both = pd.concat([orders.assign(title="a"), orders.assign(title="b", price=orders.price * 2)])
+    assert "--by 'title'" in read(both).notes[0]
+    assert not read(both, by="title").notes
+
+
+def test_days_with_nothing_to_sell_are_not_restored_as_zeros():
+    days = kinds.zero_days(np.random.default_rng(0), 100, 3).table
+    empty = days.index % 7 == 3 + days.index // 7 % 2
+    days = days.assign(units=days.units.clip(1) * ~empty, stock=50 * ~empty)
+    assert history(days, stock="stock").quantity.tolist() == days.units[~empty].tolist()

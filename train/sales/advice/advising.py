@@ -11,7 +11,7 @@ from pricing_train.sales.advice import pricing, tables
 from pricing_train.sales.advice.experiments import Experiment, expected_profit, simulated_experiment
 from pricing_train.sales.models.cautions import cautions
 from pricing_train.sales.models.coefficients import assumptions
-from pricing_train.sales.models.products import Product, Study, Track, amount, study_sales
+from pricing_train.sales.models.products import Product, Study, Track, priced_rows, study_sales
 from pricing_train.sales.reading.history import Group, Sales
 from pricing_train.sales.request import AdviceRequest, request_as_keywords
 from pricing_train.sales.summaries import summary, with_interval
@@ -94,10 +94,9 @@ def advise_on(
 
 
 def _advice(product: Product, request: AdviceRequest, sales: Sales) -> Advice:
-    history, found = product.history, cautions(product)
-    current, stock = history.latest(history.price), math.inf
-    if request.stock_left is not None:
-        stock = amount(history, product.layout, request, "stock-left")
+    history, found = priced_rows(product.history, product.layout), cautions(product)
+    current, assumed = history.latest(history.price), [*sales.assumptions, *assumptions(product)]
+    stock = pricing.stock_to_sell(history, product.layout, request, assumed)
     prices = None if found.grave else pricing.plan_prices(product, request, current, stock)
     gain = test = None
     if prices is not None:
@@ -109,12 +108,15 @@ def _advice(product: Product, request: AdviceRequest, sales: Sales) -> Advice:
             )
     elif found.grave:
         lines = [("Price", "none: the rows cannot support one")]
-        if not any("--by" in text for text in found.grave):
+        # No test would mend rows that are pooled or misread.
+        if not any("--by" in text or "--quantity" in text for text in found.grave):
             test = pricing.price_test(product, request, current)
         if test is not None:
             lines.append(("Test", tables.test_in_words(*test, product.layout.timeline.noun)))
     else:
-        found.grave.append("No price in the range meets --ending and --max-change; relax one.")
+        given = {"--ending": request.ending, "--max-change": request.max_change}
+        limits = " and ".join(flag for flag, value in given.items() if value is not None)
+        found.grave.append(f"No price in the range meets {limits}; relax that or --price-range.")
         lines = [("Price", "none: the limits allow none")]
     elasticity, best = product.curve.elasticity(), product.best_price()
     return Advice(
@@ -129,7 +131,7 @@ def _advice(product: Product, request: AdviceRequest, sales: Sales) -> Advice:
         myopic_price=best,
         myopic_profit=expected_profit(product, best),
         warnings=(*sales.notes, *found.in_order()),
-        assumptions=(*sales.assumptions, *assumptions(product)),
+        assumptions=tuple(assumed),
         source=(product, request.horizon, [("Current price", money(current)), *lines]),
     )
 

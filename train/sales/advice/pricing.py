@@ -10,7 +10,9 @@ from pricing_gym.core.arrays import Floats
 from pricing_train.figures import Estimate
 from pricing_train.sales.models.curve import Curve
 from pricing_train.sales.models.estimators import form
-from pricing_train.sales.models.products import Product
+from pricing_train.sales.models.products import Product, amount
+from pricing_train.sales.models.unused import runs_down
+from pricing_train.sales.reading.history import History, Layout
 from pricing_train.sales.request import AdviceRequest
 
 _ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
@@ -40,6 +42,26 @@ class Limits(NamedTuple):
             below = math.floor((nearest[0] - self.ending) / step + 1e-9) * step + self.ending
             nearest = [round(below, 9), round(below + step, 9)]
         return [one for one in nearest if one > 0 and low * (1 - 1e-9) <= one <= high * (1 + 1e-9)]
+
+
+def stock_to_sell(
+    history: History, layout: Layout, request: AdviceRequest, assumptions: list[str]
+) -> float:
+    """For an average store, as the curve is. It is infinite if the user gave none."""
+    if request.stock_left is None:
+        return math.inf
+    stock = amount(history, layout, request, "stock-left")
+    for place, _ in layout.having("stock-left"):
+        if runs_down(history.values[:, place], history) != "opening":
+            return stock
+        assumptions.append("The stock was counted before the latest sales, which are taken off.")
+        return max(stock - history.latest(history.quantity), 0.0)
+    lately = history.dates >= history.dates[-1] - np.ptp(history.dates) / 10
+    if (sellers := np.unique(history.series[lately]).size) > 1:
+        assumptions.append(
+            f"The stock is shared among {sellers:,}, and the plan's units and gain are for one."
+        )
+    return stock / sellers
 
 
 def plan_prices(

@@ -153,7 +153,7 @@ def _products(
     options: Options, fit: Regression, history: History, design: Design
 ) -> tuple[Floats, Floats, int]:
     """Of the residual, the price and the candidates, net of the controls: at lags 0 and 1."""
-    rows = np.argsort(history.series, kind="stable")[:: -(-history.price.size // _MOST_ROWS)]
+    rows = history.within_series()[0][:: -(-history.price.size // _MOST_ROWS)]
     weights = fit.weights[rows]
     factors = [one._replace(codes=one.codes[rows]) for one in design.factors]
     candidates = np.hstack([term.past[rows] for term in options.terms])

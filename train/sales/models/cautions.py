@@ -20,6 +20,9 @@ BIAS = (
 )
 #: Staiger and Stock's rule of thumb for the first stage's F statistic.
 STRONG = 10
+#: Shares of the price's variation that come from the mix of orders. Each flattens the slope by
+#: about as much, and a bulk discount also makes busy days look cheap.
+_BLURRED, _ALL_BLUR = 0.15, 0.5
 
 
 class Cautions(NamedTuple):
@@ -34,17 +37,22 @@ class Cautions(NamedTuple):
 
 
 def cautions(product: Product) -> Cautions:
-    found = Cautions([*_slope(product)], [], [*_range(product)])
+    found = Cautions([*_slope(product), *_running_total(product)], [], [])
     if (own := product.own) is not None:
         planned = "stock-left" in product.request.amounts
         found.unused.extend(unused_columns(product.history, product.layout, own, planned))
         found.unused.extend(_costs_as_covariates(product))
         _check_ids(product, own, found)
+        _check_prices_paid(product, own, found)
         if own.design.instruments.size and first_stage_f(product, own) < STRONG:
             found.grave.append(
                 f"The instrument is weak: its first-stage F is under {STRONG}, so it moves the "
                 "price too little to measure demand. Do not set prices from this fit."
             )
+    if not found.grave and "stock-left" not in product.request.amounts:  # A plan has its own.
+        found.others.extend(_edge(product))
+    found.others.extend(_flags(product))
+    if own is not None:
         found.others.extend(_rows(product, own))
     if not product.request.instruments:
         found.others.append(BIAS)
@@ -81,21 +89,34 @@ def _slope(product: Product) -> Iterator[str]:
         yield "On this curve, nothing will sell in the next period at any price above the cost."
 
 
-def _range(product: Product) -> Iterator[str]:
-    low, high = product.price_range
-    best, elasticity = product.best_price(), product.curve.elasticity().value
-    if "stock-left" in product.request.amounts:
-        pass  # The plan has its own prices.
-    elif best == high and -1 <= elasticity < 0:
+def _running_total(product: Product) -> Iterator[str]:
+    history = product.history
+    order, follows = history.within_series()
+    if product.layout.timeline.dated and (np.diff(history.quantity[order])[follows] >= 0).all():
+        rises = np.diff(np.log(history.price[order]))[follows] > 0.05
+        if rises.sum() >= 4 and (np.diff(history.dates[order])[follows] > 0).all():
+            yield (
+                "The units never fall, even when the price rises, so they look like a running "
+                "total. Give each period's own sales with --quantity."
+            )
+
+
+def _edge(product: Product) -> Iterator[str]:
+    (low, high), best = product.price_range, product.best_price()
+    if best == high and product.curve.elasticity().value >= -1:
         yield (
             "Demand is inelastic: a higher price loses too few sales to lower revenue, so the "
             "best price is at the top edge of the range. The rows cannot say how far that holds."
         )
-    elif best in (low, high) and elasticity < 0:
+    elif best in (low, high):
         edge = "top" if best == high else "bottom"
         hint = "" if product.cost else " With no --cost, profit is the same as revenue."
         yield f"The best price is at the {edge} edge of the range, and may lie beyond it.{hint}"
-    if low < product.history.price.min() or high > product.history.price.max():
+
+
+def _flags(product: Product) -> Iterator[str]:
+    (low, high), observed = product.price_range, product.history.price
+    if product.request.price_range and (low < observed.min() or high > observed.max()):
         yield "The price range goes beyond the prices observed, where the curve is a guess."
     for place, variable in product.layout.having("covariate"):
         seen = product.history.values[:, place]
@@ -137,24 +158,51 @@ def _check_ids(product: Product, own: Candidate, found: Cautions) -> None:
                 f"The values of {name} sell at very different prices, so no one price suits them. "
                 f"Fit each with --by {name}."
             )
-        elif products or differ:
+            continue
+        far_apart = np.ptp(typical) > np.log(3 if hints_at(factor.name, "outlet") else 2)
+        reasons = {
+            "their slopes differ": differ,
+            "they are products": products,
+            "they sell at very different prices": far_apart and factor.upcoming is None,
+        }
+        if reason := next(filter(reasons.get, reasons), None):
             found.unused.append(
-                f"The values of {name} share one slope and one price, "
-                f"{'though their slopes differ' if differ else 'though they are products'}. "
+                f"The values of {name} share one slope and one price, though {reason}. "
                 f"Fit each with --by {name}."
             )
 
 
+def _check_prices_paid(product: Product, own: Candidate, found: Cautions) -> None:
+    history, fit = product.history, own.fit
+    if not history.price_noise.any():
+        return
+    logs = within(np.log(history.price)[:, None], own.design.factors, fit.weights)[:, 0]
+    variation = np.cov(logs, aweights=fit.weights) + 1e-300
+    share = np.average(history.price_noise, weights=fit.weights) / variation
+    if share > _BLURRED:
+        (found.grave if share > _ALL_BLUR else found.unused).append(
+            "Orders of one day pay different prices, as with coupons or bulk discounts, and that "
+            f"makes {'most' if share > _ALL_BLUR else 'much'} of the change in the average price. "
+            "Name the posted price with --price, or try --period week."
+        )
+
+
 def _rows(product: Product, own: Candidate) -> Iterator[str]:
     history, fit = product.history, own.fit
-    order = np.argsort(history.series, kind="stable")
-    repeats = (np.diff(history.dates[order]) == 0) & (np.diff(history.series[order]) == 0)
-    if product.layout.timeline.dated and repeats.mean() > 0.4:
+    order, follows = history.within_series()
+    repeats = np.mean((np.diff(history.dates[order]) == 0) & follows)
+    timeline = product.layout.timeline
+    if timeline.dated and history.dates[-1] in (4, 12, 13, 52, 53) and repeats > 0.05:
+        yield (
+            "Period numbers repeat. If they start again each year, add a column called 'year'. "
+            "If the rows are of several products or stores, name them with --by or --category."
+        )
+    elif timeline.dated and repeats > 0.4:
         yield (
             "Many rows share a date, and each is taken as one period's sales. Add up orders with "
             "--period day, or tell products and stores apart with --by or --category."
         )
-    elif not product.layout.timeline.dated and _like_orders(history.quantity):
+    elif not timeline.dated and _like_orders(history.quantity):
         yield "If the rows are single orders, they must be added up: name their date with --date."
     if product.layout.truncated and not fit.poisson:
         yield "A line cannot allow for the missing periods without a sale; use --model log-linear."
@@ -174,7 +222,7 @@ def _rows(product: Product, own: Candidate) -> Iterator[str]:
     capped = np.mean(sold == sold.max()) > 0.1 and np.unique(sold).size > 12
     if capped and sold.size >= 30 and not history.sold_out.any():
         yield "Many rows sold exactly the most. If that is all there was, give it with --stock."
-    if product.layout.timeline.dated and (np.diff(history.dates) > 0).all():
+    if timeline.dated and (np.diff(history.dates) > 0).all():
         x = form(history.price, fit.model)
         timed = any(one.assumption == "trend" for one in own.design.terms)
         if not timed and abs(np.corrcoef(x, history.dates)[0, 1]) > 0.98 and sold.size >= 12:

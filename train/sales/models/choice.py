@@ -87,7 +87,7 @@ def contest(history: History, layout: Layout, request: Request) -> Contest:
     line, curve = (fitted(model, shown[richer]).fit for model in ("linear", "log-linear"))
     evidence = _evidence(line, curve, history, named)
     if layout.timeline.dated:  # Rows whose noise and price both come in runs repeat each other.
-        order = np.argsort(history.series, kind="stable")
+        order, _ = history.within_series()
         runs = min(_lag_one(fit.residuals[order]) for fit in (line, curve))
         runs *= _lag_one(line.columns[order, PRICE])
         evidence *= (1 - runs) / (1 + runs)
@@ -124,9 +124,10 @@ def _evidence(line: Regression, curve: Regression, history: History, design: Des
             return by_density / 2
     bent = curve.expected(logs)
     if sold_out.any():
-        straight, bent = (
-            np.minimum(one, np.where(sold_out, sold, np.inf)) for one in (straight, bent)
-        )
+        means = straight.clip(sold.mean() / 20), bent
+        of_line, of_curve = (likelihoods.log_chance(one, sold, sold_out).sum() for one in means)
+        ratio = float(of_curve - of_line) / max(curve.noise**2, 1)
+        return ratio if ratio > 0 else ratio / 2
     # The noise's variance is taken to grow with the mean, which is between the curves' own views.
     weights = 1 / np.maximum(curve.expected(curve.fitted), sold.mean() / 20)
     first, second = (weights * (sold - guess) ** 2 for guess in (straight, bent))
@@ -183,6 +184,8 @@ def _check(history: History, layout: Layout) -> None:
         for _, variable in layout.having("unused"):
             if hints_at(variable.name, "discount"):
                 remedy = f"if it is a list price, add --discount {quoted(variable.name)}"
+            elif hints_at(variable.name, "our price"):
+                remedy = f"if it is a list price, use --price {quoted(variable.name)}"
         raise Thin(
             f"the price is {figure(price[0])} in every row, so nothing shows how demand "
             f"responds to it; {remedy}"

@@ -161,5 +161,5 @@ def _lasts(variable: Variable, values: Floats, history: History) -> bool:
     if variable.labels is None and not np.isin(values, (0, 1)).all():
         return True
     chance = np.sum((np.unique(values, return_counts=True)[1] / values.size) ** 2)
-    in_time = values[np.argsort(history.series, kind="stable")]
+    in_time = values[history.within_series()[0]]
     return bool(np.mean(in_time[1:] == in_time[:-1]) > (1 + chance) / 2)

@@ -20,6 +20,8 @@ from pricing_train.sales.reading.history import History
 _FEW_ROWS = 30
 #: In standard errors: a test at 5%, and a one-sided one at 20%.
 _CLEAR, _HINT = 1.96, 0.84
+#: Runs in the noise blur the slope only if the price has them too: an autocorrelation over this.
+_SLOW_PRICE = 0.3
 _LEAST_CLUSTERS = 8
 
 
@@ -57,8 +59,8 @@ def robust_errors(
 
     persistence = 0.0
     if dated:
-        order = np.argsort(history.series, kind="stable")
-        follows = (np.diff(history.series[order]) == 0) & (np.diff(history.dates[order]) > 0)
+        order, follows = history.within_series()
+        follows &= np.diff(history.dates[order]) > 0
         persistence = _persistence(residuals[order], influence[order], follows, fit)
     if persistence:
         variances = variances * _inflation(influence[order], fit, order, follows, persistence)
@@ -99,7 +101,8 @@ def _persistence(
     slow = np.trace(np.linalg.pinv(influence.T @ influence, hermitian=True) @ lagged)
     slow += residuals.size - fit.degrees_of_freedom - fit.coefficients.size
     unbiased = found + (slow * (1 + max(found, 0)) + 2 * found) / pairs
-    needed = _HINT if residuals.size > _FEW_ROWS else _CLEAR
+    slow_price = lagged[PRICE, PRICE] > _SLOW_PRICE * influence[:, PRICE] @ influence[:, PRICE]
+    needed = _HINT if residuals.size > _FEW_ROWS or slow_price else _CLEAR
     if unbiased * math.sqrt(pairs) <= needed:
         return 0.0
     # Too low a figure costs more coverage than too high a one gains.

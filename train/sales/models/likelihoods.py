@@ -61,5 +61,12 @@ def log_density(index: Floats, y: Floats, sold_out: np.ndarray, noise: float) ->
     return np.where(sold_out, log_ndtr(margin), normal) if sold_out.any() else normal
 
 
+def log_chance(mean: Floats, counts: Floats, sold_out: np.ndarray) -> Floats:
+    """Of Poisson counts, or of at least as many where they sold out."""
+    exactly = counts * np.log(mean) - mean - gammaln(counts + 1)
+    at_least = np.log(gammainc(np.maximum(counts, 1e-9), mean) + 1e-300)
+    return np.where(sold_out, np.maximum(at_least, exactly), exactly)
+
+
 def _mills(margin: Floats) -> Floats:
     return np.exp(-(margin**2) / 2 - log_ndtr(margin)) / np.sqrt(2 * np.pi)

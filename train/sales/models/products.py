@@ -151,6 +151,14 @@ def study_sales(source: Any, request: Request, track: Track | None = None) -> St
     return study._replace(products=study.each("Pooling", product, groups))
 
 
+def priced_rows(history: History, layout: Layout) -> History:
+    """Those of the store that `--next` picks, or else all."""
+    for place, variable in layout.having("id"):
+        if (chosen := history.values[:, place] == variable.upcoming).any():
+            history = history.take(chosen)
+    return history
+
+
 def amount(history: History, layout: Layout, request: Request, flag: Any) -> float:
     """The number that the user gave, or the latest in the column that they named."""
     if not isinstance(given := request.amounts[flag], str):
@@ -180,7 +188,7 @@ def _product(
     low, high = request.price_range or (float(history.price.min()), float(history.price.max()))
     if math.isclose(low, high, rel_tol=1e-6):  # A market needs a range, though no price is advised.
         low, high = 0.9 * low, 1.1 * high
-    cost = amount(history, layout, request, "cost")
+    cost = amount(priced_rows(history, layout), layout, request, "cost")
     if cost >= high:
         raise InputError(
             f"--cost {money(cost)} leaves no profit at prices up to {money(high)}; "

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy.special import fdtri
@@ -33,7 +34,7 @@ def unused_columns(
         values, name = history.values[:, place], quoted(variable.name)
         if np.isfinite(values).mean() < 0.05:
             continue
-        if variable.labels is None and _runs_down(values, history):
+        if variable.labels is None and runs_down(values, history):
             if not planned:
                 yield (
                     f"{name} runs down with the sales, and the price ignores it. If no more will "
@@ -71,21 +72,24 @@ def _as_levels(variable: Variable, values: Floats) -> list[tuple[Variable, Float
     return [(variable._replace(labels=[figure(one) for one in levels]), codes.astype(float))]
 
 
-def _runs_down(stock: Floats, history: History) -> bool:
-    order = np.argsort(history.series, kind="stable")
-    follows = np.diff(history.series[order]) == 0
+def runs_down(stock: Floats, history: History) -> Literal["closing", "opening"] | None:
+    """Whether a stock that only falls with the sales is counted after a row's, or before."""
+    order, follows = history.within_series()
     falls, sold = -np.diff(stock[order])[follows], history.quantity[order]
-    return bool(falls.size and (falls >= 0).all() and falls.any()) and any(
-        np.mean(np.abs(falls - some[follows]) <= 0.02 * some[follows]) > 0.8
+    if not (falls.size and (falls >= 0).all() and falls.any()):
+        return None
+    after, before = (
+        np.mean(np.abs(falls - some[follows]) <= 0.02 * some[follows])
         for some in (sold[1:], sold[:-1])
     )
+    return None if max(after, before) <= 0.8 else "closing" if after >= before else "opening"
 
 
 def _limits_sales(variable: Variable, values: Floats, history: History) -> bool:
     sold, named = history.quantity, hints_at(variable.name, "stock")
     if variable.labels is not None or np.isin(values, (0, 1)).all():
-        return hints_at(variable.name, "sold out") and np.unique(values).size <= 3
-    reached = np.mean((values == sold) & (sold > 0))
+        return hints_at(variable.name, "sold out") and 1 < np.unique(values).size <= 3
+    reached = np.mean((values == sold) & ((sold > 0) | named))
     if np.mean(values < sold) < 0.02:
         return bool(0.02 < reached < 0.9 and (named or not hints_at(variable.name, "outcome")))
     return named and np.mean(values == 0) > 0.03
@@ -147,6 +151,11 @@ def _as_a_cause(
         return (
             f"Sales depend on {name}, so the price looks like a list price. "
             f"Fit the price paid with --discount {name}."
+        )
+    if hints_at(variable.name, "our price") and not flag:
+        return (
+            f"Sales depend on {name}. If it is the price paid, use --price {name}; if it is "
+            f"another product's, add --covariate {name}."
         )
     if hints_at(variable.name, "cost"):
         if not bends or design.instruments.size:

@@ -19,6 +19,8 @@ _DATE = "date|datetime|timestamp|datum|fecha|дата|日期|日付|날짜"
 _NOT_OURS = "comp|rival|cost|purchase|wholesale|index|change|diff|log|lag|prev|stock|forecast"
 _MAY_BE_MONEY = "(total|net|daily|weekly|monthly)?sales|ventes|ventas|vendas"
 _REVENUE = "revenues?|rev$|sales|turnover|takings|receipts|gmv|umsatz|erlos|ventes|ventas|ingresos"
+_YEAR = "(fiscal|financial|calendar|iso)?(year|yr)|fy|jahr|annee|ano"
+_NUMBER = "(no|nr|num|number|index|id|name|ofyear)?"
 _ROLES = "price", "quantity", "revenue", "discount", "stock", "date"
 
 #: For each role, patterns for a whole `key`, likeliest first.
@@ -48,7 +50,7 @@ _NAMES = {
     "moment": (rf".*({_DATE}|time|created|placed|ordered|paidat|soldat).*|ts|dt|ds",),
     "period": (
         r"week(start|end|beginning|commencing|of).*|year(month|week)",
-        "year",
+        _YEAR,
         "period|time|t",
         "(week|wk|month|quarter|day|period)(no|nr|num|number|index|id)?",
     ),
@@ -61,6 +63,11 @@ _HINTS = {
     "outlet": "(store|shop|region|state|country|city|market|retailer|chain|outlet|branch|location"
     f"|site|channel|dealer|account|filiale|magasin|tienda){_ID}",
     "id": ".*(id|code|nr|number)",
+    "year": _YEAR,
+    "week": f"(fiscal|calendar|iso)?(week|wk|kw|woche|semaine|semana){_NUMBER}",
+    "month": f"(fiscal|calendar)?(month|mth|monat|mois|mes){_NUMBER}",
+    "quarter": f"(fiscal|calendar)?(quarter|qtr|quartal){_NUMBER}",
+    "our price": f"(?!.*({_NOT_OURS}|list|regular|base|rrp|msrp)).*({_PRICE}).*",
     "other date": ".*(launch|expir|birth|since|export|release|bestbefore|cancel).*",
     "cycle": "(calendar)?(month|mon|mth|monat|mois|mes|quarter|qtr|season|weekday|dayofweek|dow"
     "|hour)(ofyear|no|nr|num|number)?",
@@ -71,7 +78,7 @@ _HINTS = {
     "unit cost": "(unit|item|product)?cost(price|perunit|peritem)?",
     "promotion": ".*(promo|display|feature|advert|campaign|flyer|holiday|deal|rival|compet).*|disp",
     "stock": ".*(stock|inventory|onhand|available|remaining|soldout|bestand).*|oos",
-    "sold out": ".*(soldout|outofstock|stockout).*|oos",
+    "sold out": ".*(soldout|outofstock|stockout).*|oos|(is)?(instock|available)",
     "outcome": ".*(revenue|sales|turnover|profit|margin|total|orders|transactions|returns"
     f"|refund|customers|{_QUANTITY}).*",
 }

@@ -82,6 +82,14 @@ def holds_dates(column: Column) -> bool:
     return dated > 0.7 * len(cells)
 
 
+def part_number(cell: Any) -> float:
+    """`3`, `W03`, `Q3` or `March` as 3; otherwise NaN."""
+    text = plain(cell).lower()
+    if number := re.fullmatch(r"[a-z]* ?(\d\d?)(\.0)?", text):
+        return float(number[1])
+    return _PARSER.info.month(_unaccented(text).rstrip(".")) or math.nan
+
+
 def of_years_and_parts(years: Floats, parts: Floats, kind: str) -> Floats:
     """The first day of each quarter (`q`), month (`m`) or week (`w`)."""
     pairs, codes = np.unique(np.nan_to_num([years, parts]), axis=1, return_inverse=True)
@@ -192,9 +200,12 @@ def _part_of_year(text: str) -> float | None:
     return None
 
 
+def _unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+
+
 def _spelled_out(text: str) -> float:
-    text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    text = re.sub(r"^([a-z]+)[-' ]+(\d\d)$", r"1 \1 \2", text)  # Jan-24 is a month.
+    text = re.sub(r"^([a-z]+)[-' ]+(\d\d)$", r"1 \1 \2", _unaccented(text))  # Jan-24 is a month.
     no_year = datetime(4, 1, 1)
     try:
         with warnings.catch_warnings(action="ignore"):

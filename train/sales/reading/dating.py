@@ -4,9 +4,13 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.errors import InputError
-from pricing_train.sales.reading.columns import Columns, hints_at, key, likeliest
-from pricing_train.sales.reading.dates import holds_dates, of_years_and_parts, read_dates
-from pricing_train.sales.reading.quantities import Numbers
+from pricing_train.sales.reading.columns import Columns, hints_at, likeliest
+from pricing_train.sales.reading.dates import (
+    holds_dates,
+    of_years_and_parts,
+    part_number,
+    read_dates,
+)
 from pricing_train.sales.reading.sieve import Sieve
 from pricing_train.sales.reading.timeline import on_calendar
 from pricing_train.sales.reading.values import Cells
@@ -16,9 +20,7 @@ from pricing_train.sales.wording import plain
 _FLAGS = {"", "0", "1", "0.0", "1.0", "true", "false", "yes", "no", "y", "n"}
 
 
-def find_dates(
-    cells: Cells, numbers: Numbers, found: Columns, request: Request, sieve: Sieve
-) -> Floats | None:
+def find_dates(cells: Cells, found: Columns, request: Request, sieve: Sieve) -> Floats | None:
     """Each row's date. The column's position goes into `found`, if it can be read."""
     position = found.roles.pop("date") if "date" in found.roles else _date_column(cells, found)
     if position is None:
@@ -27,7 +29,7 @@ def find_dates(
     dates = read_dates(column, request.date_order)
     if np.isfinite(dates).mean() > 0.5:
         found.roles["date"] = position
-        return _within_years(dates, numbers) if key(column.name) == "year" else dates
+        return _within_years(dates, cells) if hints_at(column.name, "year") else dates
     place = column.place(column.codes[np.argmax(np.isnan(dates))])
     if request.date is not None or request.date_order is not None:
         raise InputError(f"{place} is not a date, nor are most; check --date and --date-order")
@@ -60,12 +62,12 @@ def _date_column(cells: Cells, found: Columns) -> int | None:
     return next(iter(likeliest(names, "period")), None)
 
 
-def _within_years(years: Floats, numbers: Numbers) -> Floats:
+def _within_years(years: Floats, cells: Cells) -> Floats:
     """With a column of weeks, months or quarters beside the years, their dates."""
     for name, most in (("week", 53), ("month", 12), ("quarter", 4)):
-        for position, column in numbers.columns.items():
-            if key(column.name) == name:
-                parts = numbers(position)
+        for column in cells.columns.values():
+            if hints_at(column.name, name):
+                parts = column.per_row([part_number(cell) for cell in column.distinct])
                 dates = of_years_and_parts(years, np.where(parts <= most, parts, np.nan), name[0])
                 if on_calendar(dates).mean() > 0.9:
                     return dates

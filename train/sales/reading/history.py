@@ -36,6 +36,8 @@ class History(NamedTuple):
     #: What could be sold; infinite if that is not known.
     stock: Floats
     sold_out: np.ndarray
+    #: The variance of the log price that comes from which orders happened to be placed.
+    price_noise: Floats
     #: `(rows, variables)`, with NaN for a blank.
     values: Floats
 
@@ -52,6 +54,11 @@ class History(NamedTuple):
             rows = rows[np.argsort(-self.row_numbers[rows])]
             rows = rows[np.unique(self.series[rows], return_index=True)[1]]
         return float(values[rows].mean())
+
+    def within_series(self) -> tuple[Ints, np.ndarray]:
+        """The rows, series by series, and whether each but the first is in its forerunner's."""
+        order = np.argsort(self.series, kind="stable")
+        return order, np.diff(self.series[order]) == 0
 
 
 class Layout(NamedTuple):

@@ -1,5 +1,7 @@
 """Rows into periods: order lines become days, and days become weeks or months."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
@@ -15,10 +17,12 @@ from pricing_train.sales.reading.timeline import (
     weekdays,
 )
 from pricing_train.sales.request import Period
-from pricing_train.sales.wording import counted
+from pricing_train.sales.wording import counted, quoted
 
 #: A typical order is for no more than this.
 FEW_UNITS = 10
+#: Coupons and bulk discounts seldom give one day's log prices a larger sd than this.
+_ONE_PRODUCT = 0.1
 _STEPS = {"day": 1.0, "week": 7.0, "month": MONTH}
 
 
@@ -44,7 +48,8 @@ def _pile_up(series: Ints, times: Floats, even_will_do: bool | np.bool) -> bool:
 def splits_orders(rows: History, place: int, variable: Variable, groups: Ints) -> bool:
     """Whether orders must be added up apart for each level of a factor.
 
-    A buyer's city needs no series of its own, unless the price depends on it.
+    A buyer's city needs no series of its own, unless the price depends on it. Nor does a store,
+    unless it also opened late or closed early.
     """
     days = combined(groups, np.floor(rows.dates))
     cells = combined(days, rows.values[:, place])
@@ -52,18 +57,68 @@ def splits_orders(rows: History, place: int, variable: Variable, groups: Ints) -
         return cells.max() > days.max()
     if hints_at(variable.name, "product"):
         return True
-    prices = np.log(rows.price)
-    in_day, in_cell = (prices - _means(prices, codes)[codes] for codes in (days, cells))
-    spare = prices.size - cells.max() - 1
-    if spare < 0.02 * prices.size:  # The levels leave one row a day: it is a panel.
+    if cells.max() + 1 > 0.98 * cells.size:  # The levels leave one row a day: it is a panel.
         return True
-    return in_cell @ in_cell / spare < 0.5 * (in_day @ in_day - 1e-9) / (prices.size - days.max())
+    prices = np.log(rows.price)
+    priced_apart = _variance_within(prices, cells) < _variance_within(prices, days) / 2 - 1e-12
+    return priced_apart or _comes_or_goes(rows.dates, combined(rows.values[:, place]))
+
+
+def _comes_or_goes(dates: Floats, levels: Ints) -> bool:
+    """Whether a level with a fair share of the orders has none for a long time at either end."""
+    first, last = np.full(levels.max() + 1, np.inf), np.zeros(levels.max() + 1)
+    np.minimum.at(first, levels, dates)
+    np.maximum.at(last, levels, dates)
+    large = np.bincount(levels) > max(dates.size / 20, 100)
+    return bool((large & (last - first < 0.85 * np.ptp(dates))).any())
+
+
+def at_unit_prices(orders: History, assumptions: list[str]) -> History:
+    """Some tills call an order line's total its price."""
+    days = combined(orders.series, np.floor(orders.dates))
+    each = orders.price / np.where(orders.quantity > 0, orders.quantity, 1)
+    as_given, divided = (_variance_within(np.log(one), days) for one in (orders.price, each))
+    if divided >= as_given / 4:
+        return orders
+    assumptions.append("The price grows in step with an order's units, so it is the line's total.")
+    return orders._replace(price=each)
+
+
+def mixed_products(orders: History, layout: Layout) -> Iterator[str]:
+    """Point out the column that explains why one day's orders pay very different prices."""
+    days, prices = combined(orders.series, np.floor(orders.dates)), np.log(orders.price)
+    if (spread := _variance_within(prices, days)) < _ONE_PRODUCT**2:
+        return
+    for place, variable in layout.having("unused"):
+        cells = combined(days, orders.values[:, place])
+        named = variable.labels is not None or hints_at(variable.name, "id")
+        if (
+            named
+            and cells.max() < 0.9 * cells.size
+            and _variance_within(prices, cells) < spread / 4
+        ):
+            name = quoted(variable.name)
+            yield (
+                f"Orders were added up though their prices differ with {name}. If it names "
+                f"products, fit each with --by {name}; otherwise use --category {name}."
+            )
+            return
+
+
+def _variance_within(values: Floats, codes: Ints) -> float:
+    rest = values - _means(values, codes)[codes]
+    return float(rest @ rest / max(values.size - codes.max() - 1, 1))
 
 
 def into_days(rows: History, layout: Layout) -> tuple[History, Ints]:
     """Each day's units at the average price paid, and how many rows it had."""
     rows = rows._replace(dates=np.floor(rows.dates))
     cells = combined(rows.series, rows.dates)
+    prices = np.log(rows.price)
+    squares = (prices - _means(prices, cells)[cells]) ** 2
+    spare = np.bincount(rows.series, 1 - 1 / np.bincount(cells)[cells])
+    noise = np.bincount(rows.series, squares) / np.maximum(spare, 1)
+    rows = rows._replace(price_noise=noise[rows.series])
     days = _added_up(rows, cells, layout, rows.quantity + 1e-12)
     for place, variable in layout.having("unused"):
         # What differs from order to order says nothing about the day.
@@ -119,8 +174,10 @@ def _added_up(rows: History, cells: Ints, layout: Layout, weights: Floats) -> Hi
             sums.values[cells[known], place] = rows.values[known, place]  # The last one stays.
         elif variable.labels is None:
             sums.values[:, place] = _means(rows.values[:, place], cells)
+    totals = np.bincount(cells, weights)
     return sums._replace(
-        price=np.bincount(cells, rows.price * weights) / np.bincount(cells, weights),
+        price=np.bincount(cells, rows.price * weights) / totals,
+        price_noise=np.bincount(cells, rows.price_noise * weights**2) / totals**2,
         quantity=np.bincount(cells, rows.quantity).astype(float),
         stock=np.bincount(cells, rows.stock).astype(float),
         sold_out=np.bincount(cells, rows.sold_out) > 0,

@@ -36,6 +36,7 @@ def read_sales(sales: Any, request: Request) -> Sales:
     sieve, assumptions = Sieve(cells.row_numbers), list[str]()
     rows, variables, logged = _sift(cells, numbers, found, request, sieve, assumptions)
     names, groups = _groups(cells, found, sieve)
+    lists_zeros = bool((rows.sold_out & (rows.quantity == 0)).any())  # Though they are dropped.
     rows = rows.take(sieve.kept)
 
     dated = "date" in found.roles and bool(np.ptp(rows.dates))
@@ -47,7 +48,11 @@ def read_sales(sales: Any, request: Request) -> Sales:
     if dated:
         unit = key(table.header[found.roles["date"]])
         layout = layout._replace(counted=orders)
-        rows, layout = _into_periods(rows, layout, unit, request, assumptions, sieve.notes)
+        rows, layout = _into_periods(
+            rows, layout, unit, request, lists_zeros, assumptions, sieve.notes
+        )
+    else:
+        assumptions.append("The rows have no --date, so no trend or season is allowed for.")
 
     groups = group_of[rows.series]
     causes = [rows.values[:, place] for place, one in enumerate(variables) if one.role != "unused"]
@@ -83,7 +88,7 @@ def _sift(
     if guessed and may_be_money(column[roles["quantity"]].name) and sold.is_money:
         roles["revenue"] = roles.pop("quantity")
         sold.columns["revenue"] = sold.columns.pop("quantity")
-    dates = find_dates(cells, numbers, found, request, sieve)
+    dates = find_dates(cells, found, request, sieve)
     sieve.drop(cells.overfull, "there are more cells than in the header")
     sieve.drop(totals(cells.summaries, sold.quantity, dates), "other rows are summed up")
     price = price_paid(sold, numbers, roles, sieve, assumptions)
@@ -104,6 +109,7 @@ def _sift(
         np.zeros(count, np.int64),
         stock,
         sold_out,
+        np.zeros(count),
         np.array([values for _, values in read], float).reshape(len(read), count).T,
     )
     return rows, [variable for variable, _ in read], sold.logged
@@ -162,6 +168,7 @@ def _into_periods(
     layout: Layout,
     unit: str,
     request: Request,
+    lists_zeros: bool,
     assumptions: list[str],
     notes: list[str],
 ) -> tuple[History, Layout]:
@@ -172,6 +179,9 @@ def _into_periods(
             "Rows that share a date were added up, though they are large for orders. If they are "
             "different products or stores, name that column with --by or --category."
         )
+    if layout.counted:
+        rows = periods.at_unit_prices(rows, assumptions)
+        notes.extend(periods.mixed_products(rows, layout))
     if layout.counted or request.period is not None:
         rows, counts = periods.into_days(rows, layout)
         if large and counts.max() == 1:  # Daily totals, stamped with the time of closing.
@@ -183,7 +193,8 @@ def _into_periods(
         assumptions.append(f"The {lines:,} rows are order lines, and are added up into {into}.")
     if not layout.timeline.dated:
         return rows, layout
-    rows, layout = restore_zeros(rows, sales, layout, assumptions, notes)
+    if not lists_zeros:
+        rows, layout = restore_zeros(rows, sales, layout, assumptions, notes)
     if request.period is not None:
         if layout.truncated and request.period != layout.timeline.noun:
             raise InputError(
