@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 FOR_DEMO := $(VENV)/.installed-for-demo
+# Kernels that a plain install cached outlive it, and their folders would hide an editable install.
+LEFTOVERS := $(addprefix $(VENV)/lib/python*/site-packages/pricing_,gym baselines train)
 LOWEST := build/integrations
 EXAMPLES := sb3_vecnormalize dqn_on_a_grid ppo_single_file tianshou_ppo torchrl_ppo two_sellers \
 	minari_dataset
@@ -16,11 +18,13 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[train,cluster,dev]"
+	rm -rf $(LEFTOVERS)
 	touch $@ $(FOR_DEMO)
 
 $(FOR_DEMO): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --constraint constraints.txt --editable ".[train]"
+	rm -rf $(LEFTOVERS)
 	touch $@
 
 demo: $(FOR_DEMO)
