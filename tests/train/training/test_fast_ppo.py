@@ -8,11 +8,13 @@ import pytest
 import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import BaseCallback, EvalCallback
+from stable_baselines3.common.distributions import SquashedDiagGaussianDistribution
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+import pricing_gym
 import pricing_train
 from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.registry import market_spec
@@ -74,6 +76,11 @@ CASES = {
     "relu, uneven": {"policy_kwargs": {"net_arch": [50, 7], "activation_fn": torch.nn.ReLU}},
     "unequal depths": {"policy_kwargs": {"net_arch": {"pi": [], "vf": [9, 33]}}},
     "options": {"clip_range_vf": 0.05, "ent_coef": 0.02, "vf_coef": 2, "max_grad_norm": 100},
+    "schedules": {
+        "learning_rate": lambda left: 1e-4 + 4e-4 * left,
+        "clip_range": lambda left: 0.1 + 0.1 * left,
+        "clip_range_vf": lambda left: 0.02 + 0.1 * left,
+    },
     "raw advantages": {"normalize_advantage": False},
     "epochs, a short batch": {"n_epochs": 3, "batch_size": 67},
     "early stop": {"n_epochs": 3, "target_kl": 1e-6},
@@ -95,6 +102,7 @@ def test_an_update_has_sb3_s_gradients_adam_step_and_logs(case, capsys):
     ours.rollout_buffer, ours._n_updates, before = buffer, theirs._n_updates, weights(theirs)
     for model in ours, theirs:
         model.set_random_seed(1)
+        model._current_progress_remaining = 0.5
         model.train()
 
     assert not capsys.readouterr().err
@@ -141,6 +149,30 @@ def test_a_rollout_holds_the_torch_policy_s_values_and_log_probs(case):
     dones = np.array([step["dones"] for step in steps.seen])
     np.testing.assert_array_equal(buffer.episode_starts[1:], dones[:-1])
     assert len(model.ep_info_buffer) == dones.sum() > 0
+
+
+def test_callbacks_find_sb3_s_locals_at_a_rollout_s_end():
+    def found(kind):
+        steps = Steps()
+        collect(model_of(kind), steps)
+        names = "values", "log_probs", "obs_tensor", "actions", "rewards", "dones"
+        return steps.locals["n_steps"], [steps.locals[name].shape for name in names]
+
+    assert found(FastPPO) == found(PPO)
+
+
+@pytest.mark.parametrize("verbose", [0, 1])
+def test_a_verbose_model_says_when_it_stops_early(verbose, capsys):
+    model_of(FastPPO, n_epochs=3, target_kl=1e-9, verbose=verbose).learn(150)
+    assert capsys.readouterr().out.count("Early stopping") == verbose
+
+
+@pytest.mark.parametrize("action", [-1, 3])
+def test_an_action_that_a_callback_put_outside_the_space_is_refused(action):
+    model = model_of(FastPPO, spaces.MultiDiscrete([5, 3]))
+    collect(model).actions[7, 2, 1] = action
+    with pytest.raises(ValueError, match="outside the action space"):
+        model.train()
 
 
 @pytest.mark.parametrize("space", [BOX, spaces.Discrete(3)])
@@ -192,6 +224,22 @@ def test_it_saves_loads_and_goes_on_under_vec_normalize(loader):
     assert (weights(loaded) != weights(model)).mean() > 0.9
 
 
+@pytest.mark.parametrize("settings", [SHORT, SHORT | {"levels": 5}])
+def test_the_zip_that_eval_callback_saves_scores_as_the_model_does(settings):
+    env, other = (pricing_train.make_vec_env(ID, 3, **settings) for _ in range(2))
+    best = EvalCallback(other, eval_freq=32, best_model_save_path=".", verbose=0, warn=False)
+    model = FastPPO("MlpPolicy", env, n_steps=16, batch_size=48, seed=0)
+    before = weights(model)
+    model.learn(96, best)
+    saved = PPO.load("best_model.zip")
+    assert (weights(saved) != before).mean() > 0.5, "it holds the first update"
+    results = [
+        pricing_gym.evaluate(one, ID, episodes=3, env_kwargs=settings).returns
+        for one in (FastPPO.load("best_model.zip"), "best_model.zip")
+    ]
+    np.testing.assert_array_equal(*results)
+
+
 @pytest.mark.parametrize(
     ("keywords", "named"),
     [
@@ -208,6 +256,45 @@ def test_what_the_kernels_do_not_cover_takes_sb3_s_path_and_says_so_once(keyword
     np.testing.assert_array_equal(ours, theirs)
     (line,) = capsys.readouterr().err.splitlines()
     assert named in line
+
+
+def test_actions_in_half_precision_take_sb3_s_path(capsys):
+    halves = spaces.Box(-1, 1, (3,), np.float16)
+    env = gym.wrappers.TransformAction(Noise(BOX), np.float32, halves)
+    assert FastPPO("MlpPolicy", env, n_steps=8, batch_size=8).learn(8).num_timesteps == 8
+    assert "float16 actions" in capsys.readouterr().err
+
+
+def squash(policy):
+    policy.action_dist = SquashedDiagGaussianDistribution(3)
+
+
+def share_layers(policy):
+    policy.mlp_extractor.value_net = policy.mlp_extractor.policy_net
+    policy.optimizer = torch.optim.Adam(policy.parameters())
+
+
+@pytest.mark.parametrize(
+    ("alter", "named"),
+    [
+        (lambda policy: policy.log_std.register_hook(torch.zeros_like), "hooks"),
+        (lambda policy: policy.action_net.register_forward_hook(lambda *a: a[2] / 2), "hooks"),
+        (lambda policy: policy.optimizer.register_step_post_hook(lambda *_: None), "hooks"),
+        (squash, "SquashedDiagGaussianDistribution"),
+        (lambda policy: setattr(policy, "predict_values", lambda x: x[:, :1]), "predict_values"),
+        (lambda policy: policy.log_std.requires_grad_(False), "frozen"),
+        (share_layers, "shared layers"),
+    ],
+)
+def test_a_policy_altered_after_it_was_built_takes_sb3_s_path(alter, named, capsys):
+    def trained(kind):
+        model = model_of(kind)
+        alter(model.policy)
+        return weights(model.learn(150))
+
+    ours, theirs = trained(FastPPO), trained(PPO)
+    assert named in capsys.readouterr().err
+    np.testing.assert_array_equal(ours, theirs)
 
 
 def test_a_reward_that_is_not_finite_stops_it_and_leaves_the_weights():

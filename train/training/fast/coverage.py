@@ -2,18 +2,30 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.distributions import (
+    CategoricalDistribution,
+    DiagGaussianDistribution,
+    MultiCategoricalDistribution,
+)
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.preprocessing import is_image_space
-from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.common.torch_layers import FlattenExtractor, MlpExtractor
 
 from pricing_train.training.fast.mirror import networks_of
 from pricing_train.training.quick_sb3 import QuickBuffer, QuickTanh
 
 _ACTIVATIONS = torch.nn.Tanh, QuickTanh, torch.nn.ReLU
 _ADAM_VARIANTS = "weight_decay", "amsgrad", "maximize"
+_DISTRIBUTIONS = DiagGaussianDistribution, CategoricalDistribution, MultiCategoricalDistribution
+#: Where torch keeps the hooks of a module, a parameter or an optimiser.
+_HOOKS = (
+    *("_forward_pre_hooks", "_forward_hooks", "_backward_pre_hooks", "_backward_hooks"),
+    *("_post_accumulate_grad_hooks", "_optimizer_step_pre_hooks", "_optimizer_step_post_hooks"),
+)
 
 
 def uncovered(model: Any) -> str | None:
@@ -27,15 +39,23 @@ def uncovered(model: Any) -> str | None:
         return "images"
     if not isinstance(done, spaces.Box | spaces.Discrete | spaces.MultiDiscrete):
         return f"{type(done).__name__} actions"
+    if isinstance(done, spaces.Box) and done.dtype not in (np.float32, np.float64):
+        return f"{done.dtype} actions"
     if model.use_sde:
         return "use_sde"
     if model.device.type != "cpu":
         return f"the device {model.device}"
-    if type(policy.features_extractor) is not FlattenExtractor:
-        return type(policy.features_extractor).__name__
-    if type(model.rollout_buffer) not in (RolloutBuffer, QuickBuffer):
-        return type(model.rollout_buffer).__name__
-    return _uncovered_layers(policy) or _uncovered_optimizer(policy)
+    for piece, kinds in (
+        (policy.pi_features_extractor, (FlattenExtractor,)),
+        (policy.vf_features_extractor, (FlattenExtractor,)),
+        (policy.features_extractor, (FlattenExtractor,)),
+        (policy.mlp_extractor, (MlpExtractor,)),
+        (policy.action_dist, _DISTRIBUTIONS),
+        (model.rollout_buffer, (RolloutBuffer, QuickBuffer)),
+    ):
+        if type(piece) not in kinds:
+            return type(piece).__name__
+    return _uncovered_layers(policy) or _uncovered_optimizer(policy) or _uncovered_code(policy)
 
 
 def _uncovered_layers(policy: Any) -> str | None:
@@ -46,6 +66,8 @@ def _uncovered_layers(policy: Any) -> str | None:
             return getattr(activation, "__name__", "this activation_fn")
         if list(map(type, modules)) != usual or any(one.bias is None for one in modules[::2]):
             return "altered layers"
+    if len(list(policy.parameters())) < len(list(policy.named_parameters(remove_duplicate=False))):
+        return "shared layers"
     if not all(one.requires_grad and one.dtype == torch.float32 for one in policy.parameters()):
         return "parameters that are frozen or not float32"
     return None
@@ -61,3 +83,14 @@ def _uncovered_optimizer(policy: Any) -> str | None:
     if not group["eps"]:
         return "Adam's eps=0"
     return next((f"Adam's {name}" for name in _ADAM_VARIANTS if group[name]), None)
+
+
+def _uncovered_code(policy: Any) -> str | None:
+    """The user's own code on the torch model, which the kernels would never call."""
+    owners = map(vars, [*policy.modules(), policy.optimizer])
+    if any(owner.get(name) for owner in owners for name in _HOOKS) or any(
+        getattr(one, name, None) for one in policy.parameters() for name in _HOOKS
+    ):
+        return "torch hooks"
+    replaced = (name for name in vars(policy) if callable(getattr(type(policy), name, None)))
+    return next((f"a replaced {name}" for name in replaced), None)

@@ -108,7 +108,8 @@ class FastPPO(PPO):
             self._last_obs, self._last_episode_starts = new_obs, dones
 
         rollout_buffer.full = rollout_buffer.pos == rollout_buffer.buffer_size
-        values = torch.from_numpy(_values(mirror, new_obs, inputs, np.empty(lanes, np.float32)))
+        last_values = _values(mirror, new_obs, inputs, np.empty(lanes, np.float32))
+        values, n_steps = torch.from_numpy(last_values[:, None]), n_rollout_steps
         rollout_buffer.compute_returns_and_advantage(last_values=values, dones=dones)
         callback.update_locals(locals())
         callback.on_rollout_end()
@@ -185,7 +186,7 @@ class FastPPO(PPO):
             losses[half] = gradient(*batch, clip_range, weight)
 
         samples = _Samples(self.rollout_buffer, mirror, self.batch_size)
-        for _ in range(self.n_epochs):
+        for epoch in range(self.n_epochs):
             epochs.append([])
             for batch in samples.shuffled():
                 if self.normalize_advantage and len(batch[1]) > 1:
@@ -197,10 +198,10 @@ class FastPPO(PPO):
                     differentiate(0)
                     differentiate(1)
                 epochs[-1].append((*losses[0], losses[1]))
-                if (
-                    self.target_kl is not None
-                    and PolicyLoss(*losses[0]).kl > _KL_MARGIN * self.target_kl
-                ):
+                kl = PolicyLoss(*losses[0]).kl
+                if self.target_kl is not None and kl > _KL_MARGIN * self.target_kl:
+                    if self.verbose:
+                        Console().print(f"Early stopping in epoch {epoch}: the KL is {kl:.2g}")
                     return
                 if not learning.adam_step(mirror.table, mirror.steps + 1, *settings):
                     raise InputError(
@@ -248,6 +249,9 @@ class _Samples:
         columns = buffer.advantages, buffer.log_probs, buffer.returns, buffer.values, buffer.actions
         self._inputs = np.ascontiguousarray(buffer.observations.reshape(size, -1), np.float32)
         self._targets = np.hstack([one.reshape(size, -1) for one in columns], dtype=np.float32)
+        chosen = self._targets[:, learning.ACTION :]  # The kernels index by these, unchecked.
+        if mirror.choices.size and not ((chosen >= 0) & (chosen < mirror.choices)).all():
+            raise InputError("the rollout buffer holds an action outside the action space")
         # SB3 numbers samples lane by lane, and rearranges the buffer so when it first deals.
         self._rows: Ints = np.arange(size)
         if not buffer.generator_ready:
