@@ -1,8 +1,9 @@
 # Read the posterior, and choose how far to step from the myopic price. Nothing here has units, so
 # this also trains on fitted markets.
 format: 1
-steps: 2_000_000
+steps: 4_000_000
 lanes: 1000
+peers: 8
 start: zero
 features:
   posterior:
@@ -10,6 +11,7 @@ action:
   experiment: {scale: 2, offset: 0.8}
 reward:
   expected_regret: {ignorance: 1.15}
+checkpoints: 5
 hyperparameters:
   n_steps: 10
   batch_size: 2000

@@ -3,6 +3,7 @@
 format: 1
 steps: 3_000_000
 lanes: 1000
+peers: 8
 start: zero
 features:
   posterior:
@@ -11,10 +12,11 @@ action:
 reward:
   expected_regret: {ignorance: 1.35}
 curve_periods: 4_000
+checkpoints: 5
 hyperparameters:
   n_steps: 10
   batch_size: 1000
-  n_epochs: 2
+  n_epochs: 4
   learning_rate: 0.005
   gamma: 1.0
   gae_lambda: 0.7

@@ -2,18 +2,17 @@
 # The exact optimiser prices for points in those brackets; the network only picks the points, so
 # most of the profit is there before training.
 format: 1
-steps: 1_280_000
+steps: 1_920_000
 lanes: 512
+peers: 8
 features:
   clock:
   taste_brackets:
 action:
   assumed_tastes:
 reward:
-  regret:
-compare:
-  amoeba_start: {policy: amoeba, options: {centre: start}}
-  amoeba_tuned: {policy: amoeba, options: {centre: start, phi: 0.001}}
+  profit:
+checkpoints: 5
 hyperparameters:
   n_steps: 25
   batch_size: 1600

@@ -1,8 +1,9 @@
 # After each shock, start from the best fixed schedule, and each period rescale one stretch of the
 # best schedule so far. The reward pays for a gain at once, so a short discount is enough.
 format: 1
-steps: 1_920_000
+steps: 7_680_000
 lanes: 640
+peers: 8
 features:
   clock:
   best: {action: false}
@@ -12,13 +13,12 @@ action:
 reward:
   gain:
 curve_periods: 32_000
-compare:
-  amoeba_tuned: {policy: amoeba, options: {centre: start, phi: 0.001}}
+checkpoints: 5
 hyperparameters:
   n_steps: 10
   batch_size: 1600
   n_epochs: 3
-  learning_rate: 0.01
+  learning_rate: 0.006
   gamma: 0.7
   gae_lambda: 0.3
   log_std_init: -0.7

@@ -1,7 +1,8 @@
 # Two tariffs measure each type's demand; the network then decides how boldly to test prices.
 format: 1
-steps: 4_000_000
+steps: 7_680_000
 lanes: 512
+peers: 8
 start: zero
 features:
   revealed:
@@ -9,14 +10,8 @@ features:
 action:
   tariffs_then_tests:
 reward:
-  regret:
-compare:
-  tuned_discrete_step:
-    policy: discrete-step
-    options: {x1: 0.12, delta_x: 0.08, tolerance: 0.016}
-  tuned_tariff_adjustment:
-    policy: tariff-adjustment
-    options: {alpha: 2.25, delta: 1.1, h_alpha: 0.3, h_delta: 0.015}
+  profit:
+checkpoints: 5
 hyperparameters:
   n_steps: 25
   batch_size: 1600

@@ -16,7 +16,10 @@ from pricing_gym.play.simulation import Simulation
 from tests.baselines.agents.exports import SHORT, random_export
 
 ID = "TwoPartBundle-v0"
-SHIPPED = {one.folder.name: one for one in shipped.all_shipped()}
+GENERAL = shipped.all_shipped(general=True)
+SHIPPED = {("ppo-general", one.folder.name): one for one in GENERAL} | {
+    ("ppo", one.folder.name): one for one in shipped.all_shipped() if one not in GENERAL
+}
 
 
 @pytest.fixture
@@ -133,14 +136,15 @@ def test_ppo_says_when_no_shipped_agent_fits():
         pricing_gym.make_policy("ppo", gym.make("NonlinearBundle-v0", consumers=7))
 
 
-@pytest.mark.parametrize("task", SHIPPED)
-def test_a_shipped_agent_still_plays_as_recorded(task):
-    agent = SHIPPED[task]
-    env_id, settings = agent.record["env_id"], agent.record["settings"]
-    assert shipped.find(market_spec(env_id, settings).build()) == agent
-    for run in agent.record["runs"]:
-        policy = "ppo" if run["seed"] == agent.record["median_seed"] else agent.export(run["seed"])
-        played = pricing_gym.evaluate(policy, env_id, len(run["first_returns"]), 0, settings)
+@pytest.mark.parametrize(("name", "task"), SHIPPED)
+def test_a_shipped_agent_still_plays_as_recorded(name, task):
+    agent, record = SHIPPED[name, task], SHIPPED[name, task].record
+    env_id, settings = record["env_id"], record["settings"]
+    assert shipped.find(market_spec(env_id, settings).build(), name == "ppo-general") == agent
+    for run in record["runs"]:
+        policy = name if run["seed"] == record["median_seed"] else agent.export(run["seed"])
+        episodes = len(run["first_returns"])
+        played = pricing_gym.evaluate(policy, env_id, episodes, record["first_seed"], settings)
         np.testing.assert_allclose(played.returns, run["first_returns"], rtol=1e-6)
 
 

@@ -8,12 +8,14 @@ from pricing_baselines.agents import shipped
 from pricing_baselines.agents.agent import Agent, GeneralAgent
 from pricing_baselines.agents.assembly import Assembly
 from pricing_baselines.agents.origin import origin
-from pricing_train.tasks import load_task
+from pricing_train.tasks import frozen_task_names, load_task
 from pricing_train.training import algorithms, api, comparisons, config, ship, tables
 from pricing_train.training.scoring import CHOICE_SEEDS
 from tests.train.training.jobs import TINY
 
 DOCS = Path(__file__).parents[3] / "docs"
+STRONGEST = {one.folder.name: one for one in shipped.all_shipped()}
+GENERAL = {one.folder.name: one for one in shipped.all_shipped(general=True)}
 CONFIGS = sorted((file.parent.name, file.stem) for file in config.FOLDER.glob("*/*-v*.yaml"))
 
 
@@ -84,3 +86,25 @@ def test_each_other_algorithm_is_recorded_to_learn(algo):
 def test_the_manual_s_tables_match_the_records(name):
     page = (DOCS / name).read_text(encoding="utf-8")
     assert page == tables.with_tables(page), "run python -m pricing_train.training.tables"
+
+
+def median_score(agent, key="tuning_score"):
+    return np.median([run[key] for run in agent.record["runs"]])
+
+
+@pytest.mark.parametrize("task", frozen_task_names())
+def test_every_task_ships_the_general_agent_which_learnt_its_score_within_the_budget(task):
+    agent = GENERAL[task]
+    wanted = api.plan(task, config="general")[0].config
+    assert config.Config.parse(agent.record["config"]) == wanted, "ship it again"
+    assert [origin(file).given for file in agent.exports] == ["observations"] * 3
+    assert max(run["cpu_seconds"] for run in agent.record["runs"]) < 120
+    assert abs(median_score(agent, "untrained_tuning_score")) < 0.05 < median_score(agent)
+
+
+@pytest.mark.parametrize("task", frozen_task_names())
+def test_ppo_is_the_strongest_agent_and_is_stored_once(task):
+    agent = STRONGEST[task]
+    assert config.Config.parse(agent.record["config"]) == api.plan(task)[0].config, "ship it again"
+    assert agent == GENERAL[task] or median_score(agent) > median_score(GENERAL[task])
+    assert all(origin(file).untrained for file in agent.exports)
