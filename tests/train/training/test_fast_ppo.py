@@ -316,7 +316,8 @@ def test_memory_does_not_grow_with_the_steps():
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] - held[0] < 50_000
+    # Caches fill by about 100 kB and then stop. One number kept a step would take 200 kB or more.
+    assert held[1] - held[0] < 4 * 256 * 200
 
 
 def test_quick_normalize_equals_vec_normalize():
