@@ -107,9 +107,10 @@ def build_model(algo: str, config: Config, env: VecEnv, seed: int) -> Any:
     checked = checked_hyperparameters(algo, config)
     keywords = config.hyperparameters | checked.model_dump(exclude_unset=True)
     keywords.pop("final_learning_rate", None)
-    keywords["learning_rate"] = LinearSchedule(
-        checked.learning_rate, checked.final_learning_rate, 1
-    )
+    # The last update runs at the final rate, so a run of one update keeps the first.
+    one_update = algo in _ON_POLICY and config.steps <= config.lanes * checked.n_steps
+    final_rate = checked.learning_rate if one_update else checked.final_learning_rate
+    keywords["learning_rate"] = LinearSchedule(checked.learning_rate, final_rate, 1)
     if "action_noise" in keywords:
         shape: Any = env.action_space.shape
         keywords["action_noise"] = NormalActionNoise(

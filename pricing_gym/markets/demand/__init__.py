@@ -95,7 +95,7 @@ price, and from not knowing demand. It posts the first price and plans again nex
   downward.
 - A plan assumes that covariates and rivals' prices stay as they are today.
 - If the myopic price is at the edge of the range, `convex` posts it.
-- Its first use compiles for about half a minute.
+- It takes longer to compile, on first use, than any other policy of this market.
 
 ## Departures from the paper
 

@@ -269,3 +269,12 @@ def test_a_run_tells_what_it_was_given_and_keeps_its_untrained_agent(finished):
     informed = train("LinearDemand-v0", tune={"features": {"posterior": {}}}, env_kwargs={})
     assert origin(informed.agent_file).given == "model"
     assert origin(Path(shutil.copy(finished.agent_file, "copy.npz"))) == (None, None)
+
+
+def test_a_budget_of_one_rollout_still_learns(tmp_path):
+    tune = TINY | {"steps": 32, "final_learning_rate": 0.0}
+    run = pricing_train.train(ID, out=tmp_path, env_kwargs=SHORT, tune=tune, progress=False)
+    before, after = (
+        read_export(one).network.arrays for one in (run.untrained_file, run.agent_file)
+    )
+    assert not np.array_equal(before["dense0.weight"], after["dense0.weight"])
