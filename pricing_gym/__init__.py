@@ -4,10 +4,10 @@ Importing this package registers the ids. The public API is the names in `__all_
 `pricing_gym.kernels` and `pricing_gym.testing`. Every other submodule is internal.
 """
 
-import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pricing_gym import markets as _markets
+from pricing_gym.core import exports as _exports
 from pricing_gym.core import registry as _registry
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import register
@@ -53,17 +53,7 @@ _HOMES = {
     "parallel_env": "envs.parallel",
     "record": "play.recording",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(f"{__name__}.{_HOMES[name]}:{name}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
-
+__getattr__, __dir__ = _exports.lazy_exports(__name__, _HOMES)
 
 _markets.register_all()
 _registry.register_plugins()

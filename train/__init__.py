@@ -4,8 +4,9 @@ The names in `__all__` are the public API. Each loads on first use, so importing
 not import torch.
 """
 
-import pkgutil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pricing_gym.core import exports as _exports
 
 if TYPE_CHECKING:
     from pricing_train.competition.api import compete
@@ -24,13 +25,4 @@ _HOMES = {
     "make_vec_env": "training.api",
     "train": "training.api",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return pkgutil.resolve_name(f"{__name__}.{_HOMES[name]}:{name}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = _exports.lazy_exports(__name__, _HOMES)
