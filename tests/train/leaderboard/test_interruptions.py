@@ -90,7 +90,9 @@ def test_a_killed_run_resumes_to_the_same_results(arguments, leaderboard, start)
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a signal")
 def test_ctrl_c_writes_the_tables_of_what_had_finished(arguments, start):
     Path("hold").touch()
-    run = start("pricing_train", "leaderboard", *arguments, "--out=out", "--workers=1")
+    command = "pricing_train", "leaderboard", *arguments, "--out=out", "--workers=1"
+    # Tests started in the background inherit a shell's order to ignore Ctrl-C.
+    run = start(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     worker = held_process(run)
     run.send_signal(signal.SIGINT)
     assert run.wait(timeout=300) == 130
