@@ -28,6 +28,9 @@ class PricingEnv(BaseEnv, gym.Env):
         #: Where the action is one level, a table of them spares each step the checks of an array.
         one_level = self.grid is not None and not self.grid.shape
         self._centres = self.grid.centres[:, None] if self.grid and one_level else np.empty(0)
+        #: The shapes and types of action that need no check but for NaN.
+        kinds = () if self.grid else (np.float32, np.float64)
+        self._plain_forms = {(self.action_space.shape, np.dtype(kind)) for kind in kinds}
         self._viewer = Viewer()
 
     def reset(
@@ -48,7 +51,9 @@ class PricingEnv(BaseEnv, gym.Env):
         simulation = self._simulation
         if not simulation.periods_left:
             raise ResetNeeded("no episode is in play: call reset before step")
-        if type(action) in (int, np.int64) and 0 <= action < len(self._centres):
+        if type(action) is np.ndarray and (action.shape, action.dtype) in self._plain_forms:
+            simulation.post_flat(action)
+        elif type(action) in (int, np.int64) and 0 <= action < len(self._centres):
             simulation.post(self._centres[action])
         else:
             simulation.post(self.box_actions(action))

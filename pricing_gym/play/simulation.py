@@ -112,7 +112,11 @@ class Simulation:
         if (given.shape, given.dtype) not in self._ready_forms:
             given = np.empty(self.actions.shape[1:])
             given[...] = actions
-        if not clip_to_box(given.ravel(), self.actions, seller):
+        self.post_flat(given.ravel(), seller, first_lane)
+
+    def post_flat(self, given: Floats, seller: int = 0, first_lane: int = 0) -> None:
+        """`post`, for a flat float32 or float64 array with every lane's entries."""
+        if not clip_to_box(given, self.actions, seller):
             rows = given.reshape(self.actions.shape[1:])
             lane = int(np.isfinite(rows).all(axis=1).argmin())
             owner = f" of seller_{seller}" if self.market.sellers > 1 else ""

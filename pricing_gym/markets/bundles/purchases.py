@@ -156,7 +156,8 @@ def sell_by_list(
 
         revenue = quantity = payment = spread(0.0)
         for consumer in range(consumers):  # In order of k, so none buys less than the last.
-            prefetch(actions, (first + WIDTH) * articles + consumer * ahead, ahead)
+            if first + WIDTH < lanes:
+                prefetch(actions, (first + WIDTH) * articles + consumer * ahead, ahead)
             reaches = gather(reach.T, (first, consumer))
             quantity, payment = _best_purchase(reaches, quantity, payment, affordable, rules)
             revenue += payment
