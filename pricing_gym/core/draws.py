@@ -45,6 +45,12 @@ def fork(key: np.uint64, index: int) -> np.uint64:
 
 
 @inline
+def skip(key: np.uint64, draws: int) -> np.uint64:
+    """The key of the same stream, from that draw on."""
+    return np.uint64(key) + np.uint64(draws) * _GOLDEN
+
+
+@inline
 def _unit(bits: np.uint64) -> float:
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
@@ -59,11 +65,22 @@ def uniform(key: np.uint64, index: int) -> float:
 def normal(key: np.uint64, index: int) -> float:
     """Standard normal."""
     bits = fork(key, index)
+    x, inside = _in_layer(bits)
+    return x if inside else _normal_near_edge(bits)
+
+
+@inline
+def quick_normal(key: np.uint64, index: int) -> float:
+    """`normal`, or NaN for the few draws that take longer. A loop of these vectorises."""
+    x, inside = _in_layer(fork(key, index))
+    return x if inside else np.nan
+
+
+@inline
+def _in_layer(bits: np.uint64) -> tuple[float, bool]:
     layer = bits & np.uint64(_LAYERS - 1)
     x = (2.0 * _unit(bits) - 1.0) * _EDGES[layer]
-    if abs(x) < _EDGES[layer + np.uint64(1)]:
-        return x
-    return _normal_near_edge(bits)
+    return x, abs(x) < _EDGES[layer + np.uint64(1)]
 
 
 @rare_kernel

@@ -96,7 +96,8 @@ class DemandMarket(Market[Any]):
                 quantity_centre=self.quantity_centre,
                 per_quantity_scale=1.0 / self.quantity_scale,
                 regressors=np.zeros((prior.mean.shape[1], WIDTH)),
-                shocks=np.zeros((WIDTH, products)),
+                streams=np.zeros(dynamics.BLOCK, np.uint64),
+                shocks=np.zeros((products, dynamics.BLOCK)),
             )
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.compiled import inline, lean_kernel
-from pricing_gym.core.draws import fork, normal, uniform
+from pricing_gym.core.draws import fork, normal, quick_normal, skip, uniform
 from pricing_gym.core.memory import prefetch
 from pricing_gym.core.packed import flat_kernel
 from pricing_gym.core.vectors import WIDTH, gather, read_row, scatter, spread, write_row
@@ -23,6 +23,8 @@ _NOISE, _COVARIATES, _DRIFT, _CURVES = range(4)
 #: The bounds of a covariate, in sds, and of an observed quantity, in `quantity_scale`s.
 COVARIATE_BOUND = 6.0
 QUANTITY_BOUND = 20.0
+#: Lanes whose noise is drawn together.
+BLOCK = 8 * WIDTH
 
 
 @inline
@@ -50,7 +52,10 @@ def _normal_above(key: np.uint64, cutoff: float) -> float:
 def _fill_normals(key: np.uint64, first: int, values: Floats) -> None:
     entries = values.flat
     for index in range(values.size):
-        entries[index] = normal(key, first + index)
+        entries[index] = quick_normal(key, first + index)
+    for index in range(values.size):
+        if math.isnan(entries[index]):
+            entries[index] = normal(key, first + index)
 
 
 @lean_kernel
@@ -146,7 +151,8 @@ class Rules(NamedTuple):
     quantity_centre: float
     per_quantity_scale: float
     regressors: Floats  #: `(regressors, WIDTH)` room for a vector of lanes' regressors
-    shocks: Floats  #: `(WIDTH, products)` room for their standard normals
+    streams: Keys  #: `(BLOCK,)` room for a block of lanes' streams of noise
+    shocks: Floats  #: `(products, BLOCK)` and for their standard normals
 
 
 @flat_kernel
@@ -168,24 +174,27 @@ def sell(
     sellers, lanes, products, regressors = coefficients.shape
     others = regressors - SLOPE - products
     shown = outcomes.shape[2] - others
+    ahead = WIDTH * regressors  # The next lanes' coefficients to fetch for each product.
     for seller in range(sellers):
         curves, posted, seen = coefficients[seller], actions[seller], outcomes[seller]
         for first in range(0, lanes, WIDTH):
-            for place in range(min(WIDTH, lanes - first)):
-                lane = first + place
-                prefetch(curves, lane * products * regressors, products * regressors)
-                first_shock = (period[lane] * sellers + seller) * products
-                _fill_normals(fork(keys[lane], _NOISE), first_shock, rules.shocks[place])
-                for other in range(others):
-                    value = _other_regressor(actions, covariates, seller, lane, other)
+            if first % BLOCK == 0:
+                block = slice(first, first + BLOCK)
+                _draw_shocks(keys[block], period[block], sellers, seller, rules)
+            for other in range(others):
+                for place in range(min(WIDTH, lanes - first)):
+                    value = _other_regressor(actions, covariates, seller, first + place, other)
                     rules.regressors[SLOPE + products + other, place] = value
-                    seen[lane, shown + other] = value
+                    seen[first + place, shown + other] = value
             for product in range(products):
                 write_row(rules.regressors, SLOPE + product, gather(posted, (first, product)))
 
             total = spread(0.0)
             for product in range(products):
-                shock = rules.noise * gather(rules.shocks, (0, product))
+                prefetch(curves, ((first + WIDTH) * products + product * WIDTH) * regressors, ahead)
+                shock = rules.noise * read_row(
+                    rules.shocks, (product * BLOCK + first % BLOCK) // WIDTH
+                )
                 response = gather(curves, (first, product, LEVEL)) + shock
                 for column in range(SLOPE, regressors):
                     coefficient = gather(curves, (first, product, column))
@@ -203,6 +212,20 @@ def sell(
             scatter(profit.T, (first, seller), total)
         for lane in range(lanes if rules.discount != 1.0 else 0):
             profit[seller, lane] *= rules.discount ** period[lane]
+
+
+@inline
+def _draw_shocks(keys: Keys, period: Ints, sellers: int, seller: int, rules: Rules) -> None:
+    streams, shocks = rules.streams, rules.shocks
+    for lane in range(keys.size):
+        drawn = (period[lane] * sellers + seller) * len(shocks)
+        streams[lane] = skip(fork(keys[lane], _NOISE), drawn)
+    for product in range(len(shocks)):
+        for lane in range(keys.size):
+            shocks[product, lane] = quick_normal(streams[lane], product)
+        for lane in range(keys.size):
+            if math.isnan(shocks[product, lane]):
+                shocks[product, lane] = normal(streams[lane], product)
 
 
 @inline

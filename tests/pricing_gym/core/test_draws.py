@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from pricing_gym.core.draws import fork, fork_each, normals, uniforms
+from pricing_gym.core.draws import fork, fork_each, normals, quick_normal, skip, uniforms
 from pricing_gym.core.seeds import lane_keys
 
 KEYS = lane_keys(range(2000))
@@ -33,3 +33,12 @@ def test_normals_are_normal_into_the_tails():
     edges = np.array([-np.inf, *np.linspace(-4.25, 4.25, 69), np.inf])
     counts, _ = np.histogram(values, edges)
     assert stats.chisquare(counts, values.size * np.diff(stats.norm.cdf(edges))).pvalue > 0.01
+
+
+def test_quick_normals_are_nearly_all_of_the_normals_of_a_stream_from_any_draw_on():
+    wanted = normals(KEYS[:1], 3000)[0, 1000:]
+    later = np.uint64(skip(KEYS[0], 1000))
+    quick = np.array([quick_normal(later, index) for index in range(2000)])
+    left = np.isnan(quick)
+    np.testing.assert_array_equal(quick[~left], wanted[~left])
+    assert 0 < left.mean() < 0.03
