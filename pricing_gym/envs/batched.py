@@ -136,9 +136,12 @@ class BatchedEnv(VariantsEnv):
                 self._post(shard, actions)
                 if shard.any_ended():
                     _restart_ended_and_step_others(shard)
-                else:
+                    observations[..., span, :] = simulation.observations[seats]
+                elif self._plays_all:
                     simulation.step()
-                observations[..., span, :] = simulation.observations[seats]
+                    observations[:, span] = simulation.observations
+                else:
+                    simulation.step(observations[span])
                 profit[..., span] = simulation.market.profit[seats]
 
         self._threads.run(advance, self._shards_by_thread)

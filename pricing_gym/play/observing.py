@@ -1,16 +1,18 @@
 """The kernels on either side of a market's reset and step: actions in, observations out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
-from pricing_gym.core.compiled import lean_kernel
+from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.memory import copy_rows, slide_right
+from pricing_gym.core.packed import flat_kernel
 from pricing_gym.core.seeds import market_key
 
 #: Rows are written a block at a time, so that they stay in the cache from column to column.
-_BLOCK = 64
+_BLOCK = 128
 #: A `Window` returns to the end of its buffer once in this many periods.
 _MOVES = 64
 
@@ -31,7 +33,7 @@ class Window:
         return np.ndarray(self._shape, np.float32, self._buffer, 4 * self._start)
 
     def age(self) -> Floats32:
-        """The observations one period older, for `close_period` to finish."""
+        """The observations one period older, for `close_aged_period` to finish."""
         if not self._start:
             self._buffer[self._room :] = self._buffer[: -self._room]
             self._start = self._room
@@ -79,44 +81,66 @@ def clip_to_box(given: Floats | Floats32, actions: Floats, seller: int) -> bool:
     return faults == 0
 
 
-@lean_kernel
-def close_period(
-    observations: Floats32,
-    actions: Floats,
-    profit: Floats,
-    outcomes: Floats32,
-    context: Floats32,
-    period: Ints,
-    aged: bool,
-    horizon: int,
-    clock: bool,
-    reward_scale: float,
-    reward_low: float,
-    reward_high: float,
-) -> None:
-    """Advance `period`, age the history by one period unless it is `aged`, and write the newest.
+class Closing(NamedTuple):
+    """What a period leaves behind, and how it is observed."""
+
+    actions: Floats
+    profit: Floats
+    outcomes: Floats32
+    context: Floats32
+    period: Ints
+    horizon: int
+    clock: bool
+    reward_scale: float
+    reward_low: float
+    reward_high: float
+
+
+@flat_kernel
+def close_period(observations: Floats32, closing: Closing) -> None:
+    """Advance `period`, age the history by one period, and write the newest.
 
     Sliding the whole array spills each lane's oldest period and context over the entries that
     are rewritten here anyway.
     """
+    lanes = observations.shape[1]
+    slide_right(observations, closing.actions.shape[2] + 1 + closing.outcomes.shape[2])
+    for first in range(0, lanes, _BLOCK):
+        _write_newest(observations, first, min(first + _BLOCK, lanes), closing)
+
+
+@flat_kernel
+def close_aged_period(observations: Floats32, copy: Floats32, closing: Closing) -> None:
+    """As `close_period` for a `Window`. If `copy` has rows, it gets seller 0's observations.
+
+    Each block is copied while it is in the cache, so the observations cross memory once.
+    """
+    (_, lanes, size), seen, copied = observations.shape, observations.flat, copy.flat
+    for first in range(0, lanes, _BLOCK):
+        stop = min(first + _BLOCK, lanes)
+        _write_newest(observations, first, stop, closing)
+        for entry in range(np.uint64(first * size), np.uint64(min(stop * size, copy.size))):
+            copied[entry] = seen[entry]
+
+
+@inline
+def _write_newest(
+    observations: Floats32, first_lane: int, stop_lane: int, closing: Closing
+) -> None:
     sellers, lanes, size = observations.shape
-    parameters = actions.shape[2]
-    per_scale, per_horizon = 1.0 / reward_scale, 1.0 / horizon
-    for lane in range(lanes):
-        period[lane] += 1
-    if not aged:
-        slide_right(observations, parameters + 1 + outcomes.shape[2])
-    seen, earned, periods = observations.flat, profit.flat, period.flat
+    parameters, context, clock = closing.actions.shape[2], closing.context, closing.clock
+    per_scale, per_horizon = 1.0 / closing.reward_scale, 1.0 / closing.horizon
+    seen, earned, periods = observations.flat, closing.profit.flat, closing.period.flat
+    for lane in range(first_lane, stop_lane):
+        periods[lane] += 1
     for seller in range(sellers):
-        for first_lane in range(0, lanes, _BLOCK):
-            first = seller * lanes + first_lane
-            stop = first + min(_BLOCK, lanes - first_lane)
-            copy_rows(actions, observations, 0, first, stop)
-            for row in range(first, stop):
-                reward = earned[row] * per_scale
-                seen[row * size + parameters] = min(max(reward, reward_low), reward_high)
-            copy_rows(outcomes, observations, parameters + 1, first, stop)
-            copy_rows(context, observations, size - clock - context.shape[2], first, stop)
-            for row in range(first, stop if clock else first):
-                left = horizon - periods[row - seller * lanes]
-                seen[row * size + size - 1] = left * per_horizon
+        first, stop = seller * lanes + first_lane, seller * lanes + stop_lane
+        copy_rows(closing.actions, observations, 0, first, stop)
+        for row in range(first, stop):
+            reward = max(earned[row] * per_scale, closing.reward_low)
+            seen[row * size + parameters] = min(reward, closing.reward_high)
+        copy_rows(closing.outcomes, observations, parameters + 1, first, stop)
+        copy_rows(context, observations, size - clock - context.shape[2], first, stop)
+        for row in range(first, stop if clock else first):
+            left = closing.horizon - periods[row - seller * lanes]
+            seen[row * size + size - 1] = left * per_horizon

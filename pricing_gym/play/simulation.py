@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pricing_gym.core import seeds
-from pricing_gym.core.arrays import Floats, Ints, Keys
+from pricing_gym.core.arrays import Floats, Floats32, Ints, Keys
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import MarketSpec
 from pricing_gym.play.observing import (
     Window,
     clip_to_box,
+    close_aged_period,
     close_period,
     first_observation,
     open_episode,
@@ -21,6 +22,7 @@ from pricing_gym.play.rivals import Rivals
 
 #: The most memory that the lanes of one environment may hold.
 MAX_BYTES = 4 * 2**30
+_NO_COPY = np.empty((0, 0), np.float32)
 
 
 class Simulation:
@@ -70,13 +72,7 @@ class Simulation:
         self._lane_keys = np.zeros(lanes, np.uint64)
         self._episodes = np.zeros(lanes, np.uint64)
         self._rivals = Rivals(spec, lanes) if rivals and market.sellers > 1 else None
-        self._constants = (
-            window,
-            market.horizon,
-            market.clock,
-            market.reward_scale,
-            *market.reward_range,
-        )
+        self._constants = market.horizon, market.clock, market.reward_scale, *market.reward_range
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -125,8 +121,11 @@ class Simulation:
                 f"the action{owner} in lane {first_lane + lane} holds {value}; it must be finite"
             )
 
-    def step(self) -> None:
-        """Play the posted actions. Profit is left in `market.profit`."""
+    def step(self, copy: Floats32 = _NO_COPY) -> None:
+        """Play the posted actions. Profit is left in `market.profit`.
+
+        With a window, a contiguous `copy` is filled with seller 0's new observations.
+        """
         market, actions = self.market, self.actions
         if self._rivals is not None:
             for seller in range(1, market.sellers):
@@ -136,17 +135,12 @@ class Simulation:
         if self.past_actions is not None:
             self.past_actions.append(actions.copy())
         market.step(actions)
-        if self._window is not None:
+        closing = actions, market.profit, market.outcomes, market.context, market.period
+        if self._window is None:
+            close_period(self.observations, *closing, *self._constants)
+        else:
             self.observations = self._window.age()
-        close_period(
-            self.observations,
-            actions,
-            market.profit,
-            market.outcomes,
-            market.context,
-            market.period,
-            *self._constants,
-        )
+            close_aged_period(self.observations, copy, *closing, *self._constants)
         self.periods_left -= 1
 
     def ended_lanes(self) -> Ints:

@@ -38,6 +38,8 @@ from pricing_gym.markets.bundles.valuations import (
 FEE, UNIT, BUNDLE, _SHARE, _BOUGHT = range(5)
 #: Lanes are served a block at a time, so that the workspace stays in the fastest cache.
 _BLOCK = 256
+#: Quantities of a price list that a consumer weighs before asking whether to go on.
+_ROWS_AT_ONCE = 4
 
 
 def tariff_workspace(lanes: int) -> Floats:
@@ -132,9 +134,13 @@ def _count_sales(
         counts[lane, int(articles if takes_all else bought[lane])] += 1
 
 
+def list_workspace(articles: int) -> Floats:
+    return np.zeros((articles + _ROWS_AT_ONCE, WIDTH))
+
+
 class ListRules(NamedTuple):
     scales: Floats
-    totals: Floats  #: `(N + 1, WIDTH)` room for a vector of lanes' P(0) to P(N)
+    totals: Floats  #: room for a vector of lanes' P(0) to P(N); see `list_workspace`
     w: float
     tie: float
 
@@ -169,15 +175,18 @@ def sell_by_list(
 
 @inline
 def _post_totals(actions: Floats, first: int, most_paid: Vector, rules: ListRules) -> int:
-    """Write P(1) onwards while any lane might pay it. Returns the last quantity written."""
+    """Write P(1) onwards while any lane might pay it, and return the last such quantity."""
     usual, high, top = rules.scales[0, USUAL], rules.scales[0, HIGH], rules.scales[0, TOP]
-    total = spread(0.0)
+    total, affordable = spread(0.0), 0
     for article in range(len(rules.scales)):
         total += price_of(gather(actions, (first, article)), usual, high, top)
         if not anywhere(total <= most_paid):
-            return article
-        write_row(rules.totals, article + 1, total)
-    return len(rules.scales)
+            break
+        affordable += 1
+        write_row(rules.totals, affordable, total)
+    for beyond in range(1, _ROWS_AT_ONCE):
+        write_row(rules.totals, affordable + beyond, spread(np.inf))
+    return affordable
 
 
 @inline
@@ -189,17 +198,19 @@ def _best_purchase(
     valued = valued_articles(reach, len(rules.scales))
     whole = total_value(reach, valued, w)
     chosen, best = fewest, total_value(reach, min(fewest, valued), w) - payment
-    quantity = spread(lowest(fewest))
-    for row in range(lowest(fewest) + 1, affordable + 1):
-        quantity, price = quantity + 1.0, read_row(rules.totals, row)
-        # Totals never fall, so stop where even all the value would not bring this one to a tie.
-        if not anywhere((quantity <= valued) & (whole + 2.0 * tie - price >= best)):
-            break
-        surplus = total_value(reach, quantity, w) - price
-        surplus = where((quantity <= valued) & (quantity > fewest), surplus, -np.inf)
-        takes = surplus >= best - tie
-        chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
-        best = max(best, surplus)
+    row, quantity = lowest(fewest), spread(lowest(fewest))
+    # Totals never fall, so stop where even all the value would not bring the next one to a tie.
+    while row < affordable and anywhere(
+        (quantity < valued) & (whole + 2.0 * tie - read_row(rules.totals, row + 1) >= best)
+    ):
+        for _ in range(_ROWS_AT_ONCE):
+            row, quantity = row + 1, quantity + 1.0
+            price = read_row(rules.totals, row)
+            surplus = total_value(reach, quantity, w) - price
+            surplus = where((quantity <= valued) & (quantity > fewest), surplus, -np.inf)
+            takes = surplus >= best - tie
+            chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
+            best = max(best, surplus)
 
     # The rest are worth nothing, and are taken while they cost nothing.
     most_paid = where(chosen >= valued, whole - best + tie, -np.inf)

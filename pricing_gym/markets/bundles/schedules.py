@@ -6,7 +6,6 @@ import numpy as np
 
 from pricing_gym.core.arrays import Floats
 from pricing_gym.core.packed import pack
-from pricing_gym.core.vectors import WIDTH
 from pricing_gym.markets.bundles import optimum, purchases
 from pricing_gym.markets.bundles.market import BundleMarket
 from pricing_gym.markets.bundles.purchases import BUNDLE, FEE, UNIT
@@ -131,7 +130,7 @@ class NonlinearBundle(BundleMarket):
         self.selling_rules = pack(
             purchases.ListRules(
                 scales=self.scales,
-                totals=np.zeros((settings.articles + 1, WIDTH)),
+                totals=purchases.list_workspace(settings.articles),
                 w=settings.w,
                 tie=settings.tie,
             )
