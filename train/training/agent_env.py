@@ -33,6 +33,8 @@ class AgentEnv(PricingVecEnv):
         parts_seconds: processor time spent in features, action form and training reward.
     """
 
+    _window = True
+
     def __init__(
         self,
         spec: MarketSpec,
@@ -73,8 +75,9 @@ class AgentEnv(PricingVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         began, in_market = time.thread_time(), self.market_seconds
         simulation, assembly, memory = self._simulation, self._assembly, self._memory
+        actions = assembly.action(self._outputs, simulation.observations[0], memory)
+        self._in_market(self._play, actions)
         observations = simulation.observations[0]
-        self._in_market(self._play, assembly.action(self._outputs, observations, memory))
         assembly.update(observations, memory)
         paid: Any = sum(term.pay(simulation, memory) for term in assembly.rewards)
         rewards = self.peers.centred(paid)

@@ -22,6 +22,9 @@ class PricingVecEnv(VariantsEnv, VecEnv):
     A finished lane's info also has `episode`, which SB3 logs as it would a `Monitor`'s.
     """
 
+    #: See `Simulation`.
+    _window = False
+
     def __init__(
         self, spec: MarketSpec | list[MarketSpec], n_envs: int, render_mode: str | None = None
     ) -> None:
@@ -29,9 +32,9 @@ class PricingVecEnv(VariantsEnv, VecEnv):
         lanes = whole_number("n_envs", n_envs, 1)
         VariantsEnv.__init__(self, spec if isinstance(spec, list) else [spec], lanes)
         self.render_mode = checked_render_mode(render_mode)
-        replay = render_mode is not None
+        kept = {"replay": render_mode is not None, "window": self._window}
         self._shards = [
-            (Simulation(variant.market_spec, block.stop - block.start, replay=replay), block)
+            (Simulation(variant.market_spec, block.stop - block.start, **kept), block)
             for variant, block in self.blocks
         ]
         self._simulation = self._shards[0][0]

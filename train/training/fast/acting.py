@@ -11,6 +11,7 @@ import numpy as np
 from pricing_gym.core.arrays import Floats32, Ints
 from pricing_gym.core.compiled import inline, kernel, lean_kernel
 from pricing_gym.core.draws import normal, uniform
+from pricing_gym.core.memory import copy_rows
 from pricing_gym.core.packed import Packed
 from pricing_train.training.fast.layers import TILE, Layers, forward
 
@@ -28,10 +29,14 @@ def log_sum_exp(logits: Floats32) -> float:
 
 
 @lean_kernel
-def estimate_values(packed_critic: Packed, inputs: Floats32, values: Floats32) -> None:
+def estimate_values(
+    packed_critic: Packed, observations: Floats32, inputs: Floats32, values: Floats32
+) -> None:
+    """The observations are left in `inputs`, whose rows are padded."""
     critic = Layers(*packed_critic)
     for first in range(0, values.size, TILE):
         count = min(TILE, values.size - first)
+        copy_rows(observations, inputs, 0, first, first + count)
         forward(critic, inputs[first:], count)
         outputs = critic.outputs[-1]
         for row in range(count):

@@ -55,10 +55,12 @@ def uncovered(model: Any) -> str | None:
     ):
         if type(piece) not in kinds:
             return type(piece).__name__
-    return _uncovered_layers(policy) or _uncovered_optimizer(policy) or _uncovered_code(policy)
+    parameters = [one for _, one in policy.named_parameters(remove_duplicate=False)]
+    checks = _uncovered_layers, _uncovered_optimizer, _uncovered_code
+    return next(filter(None, (check(policy, parameters) for check in checks)), None)
 
 
-def _uncovered_layers(policy: Any) -> str | None:
+def _uncovered_layers(policy: Any, parameters: list[Any]) -> str | None:
     for modules in networks_of(policy):
         activation = policy.activation_fn
         usual = [torch.nn.Linear, activation] * (len(modules) // 2) + [torch.nn.Linear]
@@ -66,30 +68,30 @@ def _uncovered_layers(policy: Any) -> str | None:
             return getattr(activation, "__name__", "this activation_fn")
         if list(map(type, modules)) != usual or any(one.bias is None for one in modules[::2]):
             return "altered layers"
-    if len(list(policy.parameters())) < len(list(policy.named_parameters(remove_duplicate=False))):
+    if len(set(map(id, parameters))) < len(parameters):
         return "shared layers"
-    if not all(one.requires_grad and one.dtype == torch.float32 for one in policy.parameters()):
+    if not all(one.requires_grad and one.dtype == torch.float32 for one in parameters):
         return "parameters that are frozen or not float32"
     return None
 
 
-def _uncovered_optimizer(policy: Any) -> str | None:
+def _uncovered_optimizer(policy: Any, parameters: list[Any]) -> str | None:
     optimizer = policy.optimizer
     if type(optimizer) is not torch.optim.Adam:
         return type(optimizer).__name__
     group, *others = optimizer.param_groups
-    if others or list(map(id, group["params"])) != list(map(id, policy.parameters())):
+    if others or list(map(id, group["params"])) != list(map(id, parameters)):
         return "groups of parameters"
     if not group["eps"]:
         return "Adam's eps=0"
     return next((f"Adam's {name}" for name in _ADAM_VARIANTS if group[name]), None)
 
 
-def _uncovered_code(policy: Any) -> str | None:
+def _uncovered_code(policy: Any, parameters: list[Any]) -> str | None:
     """The user's own code on the torch model, which the kernels would never call."""
     owners = map(vars, [*policy.modules(), policy.optimizer])
     if any(owner.get(name) for owner in owners for name in _HOOKS) or any(
-        getattr(one, name, None) for one in policy.parameters() for name in _HOOKS
+        getattr(one, name, None) for one in parameters for name in _HOOKS
     ):
         return "torch hooks"
     replaced = (name for name in vars(policy) if callable(getattr(type(policy), name, None)))

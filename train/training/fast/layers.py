@@ -23,6 +23,7 @@ class Layers(NamedTuple):
     transposed: Matrices  #: the weights as `(units, inputs)`, with no padding of the units
     outputs: Matrices  #: `(TILE, units)`
     errors: Matrices  #: `(TILE, units)` the loss's derivative by each unit's weighted sum
+    features: int  #: the inputs, without their padding
     zeros: Floats32  #: one row, as wide as the widest layer
     relu: bool  #: the hidden units' activation; if not, tanh
 
@@ -71,7 +72,8 @@ def forward(layers: Layers, inputs: Floats32, count: int) -> None:
     rows, last = whole_blocks(count), len(layers.weights) - 1
     for layer in range(last):
         weights, outputs = layers.weights[layer], layers.outputs[layer]
-        product(inputs, weights, layers.biases[layer], outputs, rows, len(weights))
+        depth = len(weights) if layer else layers.features
+        product(inputs, weights, layers.biases[layer], outputs, rows, depth)
         _activate(outputs, rows, layers.relu)
         inputs = outputs
     head = layers.transposed[last]

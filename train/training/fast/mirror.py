@@ -76,7 +76,9 @@ class Mirror:
         return aligned_zeros(_padded(rows, ROWS), self._inputs)
 
     def mirrors(self, policy: Any) -> bool:
-        same = list(map(id, policy.parameters())) == list(map(id, self.parameters))
+        """Of a covered policy, whose optimiser holds all of its parameters."""
+        held = policy.optimizer.param_groups[0]["params"]
+        same = list(map(id, held)) == list(map(id, self.parameters))
         return same and policy.optimizer is self._optimizer
 
     def read(self) -> None:
@@ -108,7 +110,9 @@ class Mirror:
         zeros = aligned_zeros(1, max(matrix.shape[1] for matrix in outputs))
         relu = any(isinstance(module, torch.nn.ReLU) for module in modules)
         parameters = weights, biases, gradients, bias_gradients
-        return pack(Layers(*parameters, transposed, outputs, errors, zeros, relu))
+        return pack(
+            Layers(*parameters, transposed, outputs, errors, linear[0].in_features, zeros, relu)
+        )
 
     def _matrices(self, linear: list[torch.nn.Linear]) -> Iterator[tuple[Floats32, ...]]:
         inputs = self._inputs

@@ -51,7 +51,7 @@ class FastPPO(PPO):
         return vars(self) | {"_mirror": None}
 
     def _mirrored(self) -> Mirror | None:
-        """The policy as it now stands, or None if the kernels do not cover it."""
+        """The policy's mirror, yet to be read, or None if the kernels do not cover it."""
         if what := uncovered(self):
             if what != self._reported:
                 line = f"FastPPO's kernels do not cover {what}, so it takes SB3's own path."
@@ -60,7 +60,6 @@ class FastPPO(PPO):
             return None
         if self._mirror is None or not self._mirror.mirrors(self.policy):
             self._mirror = Mirror(self.policy)
-        self._mirror.read()
         return self._mirror
 
     def collect_rollouts(
@@ -77,7 +76,7 @@ class FastPPO(PPO):
         self.policy.set_training_mode(False)
         rollout_buffer.reset()
         callback.on_rollout_start()
-        mirror.read()  # The callback may have changed the policy.
+        mirror.read()  # After the callback, which may change the policy.
 
         lanes, inputs = env.num_envs, mirror.blank_inputs(env.num_envs)
         keys = torch.randint(2**62, (n_rollout_steps,)).numpy().astype(np.uint64)
@@ -85,9 +84,10 @@ class FastPPO(PPO):
         new_obs: Any = self._last_obs
         for n_steps, key in enumerate(keys):
             obs_tensor = torch.as_tensor(new_obs)
-            rollout_buffer.observations[n_steps] = new_obs
+            seen = rollout_buffer.observations[n_steps]
+            seen[...] = new_obs
             log_prob_row = rollout_buffer.log_probs[n_steps]
-            _values(mirror, new_obs, inputs, rollout_buffer.values[n_steps])
+            _values(mirror, seen, inputs, rollout_buffer.values[n_steps])
             acting.draw_actions(
                 mirror.actor, mirror.log_std, mirror.choices, inputs, key, drawn, log_prob_row
             )
@@ -147,6 +147,7 @@ class FastPPO(PPO):
         mirror = self._mirrored()
         if mirror is None:
             return super().train()
+        mirror.read()
         self.policy.set_training_mode(True)
         self._update_learning_rate(self.policy.optimizer)
         schedules: Any = {"clip_range": self.clip_range, "clip_range_vf": self.clip_range_vf}
@@ -234,9 +235,8 @@ class FastPPO(PPO):
 
 def _values(mirror: Mirror, observations: Any, inputs: Floats32, values: Floats32) -> Floats32:
     """Fills `inputs` with the observations, and `values` with the critic's estimates."""
-    rows = observations.reshape(len(values), -1)
-    inputs[: len(rows), : rows.shape[1]] = rows
-    acting.estimate_values(mirror.critic, inputs, values)
+    rows = np.ascontiguousarray(observations, np.float32).reshape(len(values), -1)
+    acting.estimate_values(mirror.critic, rows, inputs, values)
     return values
 
 
