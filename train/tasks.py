@@ -49,6 +49,19 @@ class Task(Options):
             self._module.load()
         return market_spec(self.env_id, self.settings)._replace(typed=self._typed)
 
+    def _admit_code(self, source: str, module: MarketModule | None, opponent_typed: bool) -> None:
+        """Decide whose code the task may run: only what the user named, never what a file did."""
+        if self.env_id not in built_in_ids():
+            registrar = registering_module(self.env_id)
+            if module is None and registrar is not None:
+                module = MarketModule.already_imported(registrar)
+            self._module = module
+        opponents = self.spec().as_typed().typed
+        if opponent_typed:
+            self._typed = opponents
+        elif code_to_run := sorted(filter(runs_code, opponents)):
+            raise InputError(f"{source}: {untyped_opponent(code_to_run[0])}")
+
 
 def frozen_task_names() -> list[str]:
     return sorted(path.stem for path in FROZEN.glob("*.yaml"))
@@ -74,16 +87,7 @@ def load_task(source: str | os.PathLike[str], overrides: Mapping[str, Any] | Non
     else:
         raise unknown("task", name, {*frozen_task_names(), *env_ids()})
     task = task.model_copy(update={"settings": {**task.settings, **(overrides or {})}})
-    if task.env_id not in built_in_ids():
-        registrar = registering_module(task.env_id)
-        if module is None and registrar is not None:
-            module = MarketModule.already_imported(registrar)
-        task._module = module  # noqa: SLF001  # No file may set it.
-    opponents = task.spec().as_typed().typed
-    if "opponent" in (overrides or {}):
-        task._typed = opponents  # noqa: SLF001
-    elif code_to_run := sorted(filter(runs_code, opponents)):
-        raise InputError(f"{name}: {untyped_opponent(code_to_run[0])}")
+    task._admit_code(name, module, "opponent" in (overrides or {}))  # noqa: SLF001
     return task
 
 

@@ -190,14 +190,36 @@ def test_actions_are_drawn_from_the_policy(space):
         np.testing.assert_allclose(shares, [0.2, 0.3, 0.5], atol=0.03)
 
 
-def test_it_learns_cartpole_as_well_as_sb3():
-    def score(kind):
-        env = make_vec_env("CartPole-v1", 16)
-        settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 8, "learning_rate": 0.002}
-        model = kind("MlpPolicy", env, gamma=0.98, gae_lambda=0.8, seed=0, **settings).learn(12_000)
-        return evaluate_policy(model, make_vec_env("CartPole-v1", 8, seed=1), 8)[0]
+class Chase(gym.Env):
+    """Follow a wandering point in the plane. Standing still loses about 15 an episode."""
 
-    assert score(FastPPO) > max(0.7 * score(PPO), 150)  # A random policy lasts about 22 steps.
+    observation_space, action_space = spaces.Box(-1, 1, (2,)), spaces.Box(-1, 1, (2,))
+
+    def reset(self, seed=None, options=None):
+        super().reset(seed=seed)
+        self.gap, self.left = self.np_random.uniform(-1, 1, 2), 20
+        return np.float32(self.gap), {}
+
+    def step(self, action):
+        self.gap = (self.gap - 0.3 * action + self.np_random.normal(0, 0.05, 2)).clip(-1, 1)
+        self.left -= 1
+        return np.float32(self.gap), -float(np.hypot(*self.gap)), False, not self.left, {}
+
+
+@pytest.mark.parametrize(
+    ("task", "steps", "untrained", "learnt"),
+    [("CartPole-v1", 8192, 22, 150), (Chase, 4096, -15, -5)],
+)
+def test_it_learns_an_outside_task_as_well_as_sb3(task, steps, untrained, learnt):
+    def score(kind, seed):
+        settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 8, "learning_rate": 0.002}
+        env = make_vec_env(task, 16)
+        model = kind("MlpPolicy", env, gamma=0.98, gae_lambda=0.8, seed=seed, **settings)
+        return evaluate_policy(model.learn(steps), make_vec_env(task, 8, seed=99), 8)[0]
+
+    ours, theirs = (np.mean([score(kind, seed) for seed in range(3)]) for kind in (FastPPO, PPO))
+    assert ours > learnt
+    assert ours - untrained > 0.85 * (theirs - untrained)
 
 
 def test_a_seed_repeats_on_one_core_or_two():
@@ -311,13 +333,12 @@ def test_memory_does_not_grow_with_the_steps():
     model = FastPPO("MlpPolicy", env, n_steps=8, batch_size=128, n_epochs=1).learn(2560)
     held = []
     tracemalloc.start()
-    for rollouts in 10, 200:
-        model.learn(256 * rollouts, reset_num_timesteps=False)
+    for _ in range(2):  # The first stretch fills the libraries' caches.
+        model.learn(256 * 250, reset_num_timesteps=False)
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    # Caches fill by about 100 kB and then stop. One number kept a step would take 200 kB or more.
-    assert held[1] - held[0] < 4 * 256 * 200
+    assert held[1] - held[0] < 256 * 250 / 2, "under half a byte a step"
 
 
 def test_quick_normalize_equals_vec_normalize():
