@@ -19,6 +19,7 @@ from numba.core import codegen, compiler, errors
 from numba.core.registry import CPUDispatcher
 
 from pricing_gym.core.fingerprint import fingerprint
+from pricing_gym.core.passes import pipeline_for
 
 NOTICE = "pricing_gym: compiling kernels, which takes some seconds the first time they are used"
 
@@ -81,6 +82,9 @@ class _PartLibrary(_KernelLibrary):
 
 
 class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        return [pipeline_for(self.state)]
+
     def compile_into(self, library_class: type[_KernelLibrary], function: Any) -> Any:
         library = library_class(self.state.targetctx.codegen(), function.__qualname__)
         library.enable_object_caching()

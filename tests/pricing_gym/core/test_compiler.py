@@ -7,6 +7,7 @@ import sys
 import numba
 import numpy as np
 import pytest
+from numba import literal_unroll
 
 from pricing_gym.core import compiler
 from pricing_gym.core.compiler import Kernel
@@ -69,3 +70,30 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(monkeypatch, termina
     compiler._announce.cache_clear()
     assert uncached(lambda: 1)() + uncached(lambda: 2)() == 3
     assert stderr.getvalue() == (f"{compiler.NOTICE}\n" if terminal else "")
+
+
+@pytest.mark.parametrize("extreme", [min, max])
+def test_the_extreme_of_two_numbers_is_python_s_in_their_common_type(extreme):
+    compiled = uncached(lambda a, b: extreme(a, b))
+    pairs = [(1.5, np.nan), (np.nan, 1.5), (0.0, -0.0), (-0.0, 0.0), (2, 2.5), (-3, 2)]
+    for a, b in [*pairs, (np.uint64(2**63 + 1), np.uint64(1)), (np.float32(0.1), np.float32(3))]:
+        assert repr(float(compiled(a, b))) == repr(float(extreme(a, b)))
+    assert [str(one.return_type) for one in compiled.nopython_signatures] == [
+        *("float64", "float64", "int64", "uint64", "float32")
+    ]
+    assert uncached(lambda a: extreme(a, 2, 5) + extreme((a, 4)))(3) == extreme(3, 2, 5) + extreme(
+        3, 4
+    )
+
+
+def test_a_user_s_kernel_has_all_of_numba():
+    double = numba.njit(inline="always")(lambda x: 2 * x)
+
+    @uncached
+    def total(mixed):
+        found = 0.0
+        for member in literal_unroll(mixed):
+            found += double(member)
+        return found
+
+    assert total((1, 2.5)) == 7
