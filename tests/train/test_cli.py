@@ -38,6 +38,13 @@ def test_benchmark_writes_a_row_for_each_id_asked_for(tmp_path):
     assert "convex" in pd.read_csv(tmp_path / "policies.csv")["policy"].tolist()
 
 
+def test_benchmark_races_fast_ppo_at_both_widths(tmp_path):
+    assert main(["benchmark", "--section=training", "--seconds=0.001", f"--out={tmp_path}"]) == 0
+    table = pd.read_csv(tmp_path / "training.csv")
+    assert table["width"].tolist() == [32, 64]
+    assert (table[["FastPPO steps/s", "x SB3's PPO", "share of peak"]] > 0).all(axis=None)
+
+
 def test_benchmark_against_itself_finds_the_same_bits(tmp_path):
     options = ["--env", "LinearDemand-v0", "--seconds", "0.001", "--out", str(tmp_path)]
     assert main(["benchmark", "--against", sys.executable, *options]) == 0
