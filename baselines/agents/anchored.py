@@ -1,48 +1,33 @@
 """The general recipe's action form: a move from a sliding anchor, for a schedule of any length."""
 
 import math
-from enum import IntEnum
 
 import numpy as np
 from pydantic import Field
 
+from pricing_baselines.agents.gaps import GapInTurn
+from pricing_baselines.agents.moves import WINDOW, Moves, entry_in_turn, moves_for
 from pricing_baselines.agents.parts import ActionForm, Memory
 from pricing_baselines.agents.trials import BestTrial
 from pricing_gym.core.arrays import Floats, Floats32, Ints
-from pricing_gym.core.compiled import inline, kernel
+from pricing_gym.core.compiled import kernel
 from pricing_gym.core.settings import Options
 
-
-class Moves(IntEnum):
-    """How a few outputs reach a schedule's entries."""
-
-    TOGETHER = 0  #: an output for each entry
-    IN_TURN = 1  #: for the entry whose turn it is, the two before it, and all of them at once
-    STRETCH = 2  #: the centre, width and height of one stretch
-
-
-_MOST_TOGETHER, _MOST_IN_TURN = 6, 32
-#: Entries that move by themselves in a period, when they take turns.
-WINDOW = 3
 #: A stretch's least and greatest half-width, as shares of the schedule.
 _NARROWEST, _WIDEST = 0.02, 0.3
-
-
-def moves_for(entries: int) -> Moves:
-    if entries <= _MOST_TOGETHER:
-        return Moves.TOGETHER
-    return Moves.IN_TURN if entries <= _MOST_IN_TURN else Moves.STRETCH
-
-
-@inline
-def entry_in_turn(trials: int, turns_ago: int, entries: int) -> int:
-    return (trials - turns_ago) % entries
+#: How far a stretch's end can lie from its gap's, as a share of the schedule.
+_PAST_GAP = 0.2
+_LEAST_RANGE = 2.5
 
 
 class AnchoredOptions(Options):
-    scale: float = Field(0.1, gt=0, description="The move that an output of 1 makes, at size 0.")
-    step_range: float = Field(
-        2.5, ge=0, le=20, description="The size output s scales the move by exp(range·s)."
+    scale: float = Field(0.07, gt=0, description="The move that an output of 1 makes, at size 0.")
+    step_range: float | None = Field(
+        None,
+        ge=0,
+        le=20,
+        description="The size output s scales the move by exp(range·s). By default the range is "
+        f"the log of a search's periods for each output of the move, and at least {_LEAST_RANGE}.",
     )
     slide: float = Field(
         2.0, ge=0, description="How far the last output slides the anchor from its rest."
@@ -57,7 +42,8 @@ class Anchored(ActionForm):
 
     The outputs are the move, its size on a log scale, and the anchor's place. One profit a period
     says little about many prices moved at once. So up to 6 prices move together, up to 32 take
-    turns, and in a longer schedule one stretch of neighbours moves.
+    turns, and in a longer schedule one stretch of neighbours moves. If that schedule has an outcome
+    for each price, the stretch lies near a gap between two prices that sold, and gaps take turns.
     """
 
     name = "anchored"
@@ -65,15 +51,20 @@ class Anchored(ActionForm):
 
     def prepare(self) -> None:
         self._best = self.setup.tracker(BestTrial)
-        entries = self.setup.start.size
-        self._moves = moves_for(entries)
-        of_move = {Moves.TOGETHER: entries, Moves.IN_TURN: WINDOW + 1, Moves.STRETCH: 3}
-        self.size = of_move[self._moves] + 2
+        self._moves = moves_for(self.setup)
+        self._turn = self.setup.tracker(GapInTurn) if self._moves is Moves.GAP else None
+        of_move = {Moves.TOGETHER: self.setup.start.size, Moves.IN_TURN: WINDOW + 1}
+        directions = of_move.get(self._moves, 3)
+        self.size = directions + 2
+        options, step_range = self.options, self.options.step_range
+        if step_range is None:  # The longer a search can dwell on a direction, the finer it gets.
+            step_range = max(math.log(self._best.span / directions), _LEAST_RANGE)
+        self._rules = options.scale, step_range, options.slide, options.rest
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
-        options, best = self.options, memory.of(self._best)
-        rules = options.scale, options.step_range, options.slide, options.rest
-        return _move(outputs, memory.action, best.action, best.trials, int(self._moves), rules)
+        best, rules = memory.of(self._best), self._rules
+        gap = memory.of(self._turn).ends if self._turn else np.empty((0, 2), np.int64)
+        return _move(outputs, memory.action, best.action, best.trials, gap, int(self._moves), rules)
 
 
 @kernel
@@ -82,6 +73,7 @@ def _move(
     last: Floats,
     best: Floats,
     trials: Ints,
+    gap: Ints,
     moves: int,
     rules: tuple[float, float, float, float],
 ) -> Floats:
@@ -104,10 +96,14 @@ def _move(
             for entry in range(entries):
                 actions[lane, entry] += step * outputs[lane, WINDOW] / entries
         else:
-            centre = 0.5 * (outputs[lane, 0] + 1.0)
-            reach = _NARROWEST * (_WIDEST / _NARROWEST) ** (0.5 * (outputs[lane, 1] + 1.0))
-            first = max(int((centre - reach) * entries + 0.5), 0)
+            if moves == Moves.GAP and gap[lane, 1]:
+                first = gap[lane, 0] + _PAST_GAP * entries * outputs[lane, 0]
+                stop = gap[lane, 1] + _PAST_GAP * entries * outputs[lane, 1]
+            else:
+                centre = 0.5 * (outputs[lane, 0] + 1.0)
+                reach = _NARROWEST * (_WIDEST / _NARROWEST) ** (0.5 * (outputs[lane, 1] + 1.0))
+                first, stop = (centre - reach) * entries, (centre + reach) * entries
             growth = math.exp(2.0 * step * outputs[lane, 2]) - 1.0
-            for entry in range(first, min(int((centre + reach) * entries + 0.5), entries)):
+            for entry in range(max(int(first + 0.5), 0), min(int(stop + 0.5), entries)):
                 actions[lane, entry] += growth * (actions[lane, entry] + 1.0)
     return actions

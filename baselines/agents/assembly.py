@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pricing_baselines.agents import actions, anchored, experience, features, rewards
+from pricing_baselines.agents import actions, anchored, experience, features, gaps, rewards
 from pricing_baselines.agents.parts import ActionForm, Features, Memory, Part, Reward, Setup
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.errors import InputError, unknown
@@ -17,12 +17,12 @@ PartType = TypeVar("PartType", bound=Part)
 Choices = Mapping[str, Mapping[str, Any] | None]
 
 _KINDS = {Features: "features", ActionForm: "action form", Reward: "reward"}
-_GENERIC_PARTS = features, experience, actions, anchored, rewards
+_GENERIC_PARTS = features, experience, gaps, actions, anchored, rewards
 _FAMILY_PARTS = {
-    "bundles": "pricing_baselines.bundles.parts",
-    "demand": "pricing_baselines.demand.parts",
-    "finite": "pricing_baselines.finite.parts",
-    "screening": "pricing_baselines.screening.parts",
+    "bundles": ("bundles.parts", "bundles.marginal_buyer"),
+    "demand": ("demand.parts",),
+    "finite": ("finite.parts",),
+    "screening": ("screening.parts",),
 }
 
 
@@ -31,10 +31,8 @@ def catalogue(kind: type[PartType], market: Any) -> dict[str, type[PartType]]:
 
     A file supplies only the names to look up here, so it cannot have any other module imported.
     """
-    modules = list(_GENERIC_PARTS)
-    if market.family in _FAMILY_PARTS:
-        modules.append(importlib.import_module(_FAMILY_PARTS[market.family]))
-    return _named(kind, modules)
+    own = (f"pricing_baselines.{name}" for name in _FAMILY_PARTS.get(market.family, ()))
+    return _named(kind, [*_GENERIC_PARTS, *map(importlib.import_module, own)])
 
 
 def generic_names() -> set[str]:
@@ -113,6 +111,8 @@ class Assembly:
             for part in self.features
             for block in part.read(observations, memory)
         ]
+        if not blocks:
+            raise InputError("these features show the network nothing in this market")
         return np.concatenate(blocks, axis=1, dtype=np.float32)
 
     def count_inputs(self) -> int:

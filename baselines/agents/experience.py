@@ -1,7 +1,7 @@
 """The general recipe's features: what a seller's own trials have shown, in any market.
 
 Their number does not grow with a long schedule. Where entries take turns or move in stretches (see
-`anchored`), a trial is told by the network's outputs, and prices and sales by a digest.
+`moves`), a trial is told by the network's outputs, and prices and sales by a digest.
 """
 
 import math
@@ -10,9 +10,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from pricing_baselines.agents.anchored import WINDOW, Moves, entry_in_turn, moves_for
+from pricing_baselines.agents.moves import WINDOW, Moves, entry_in_turn, moves_for
 from pricing_baselines.agents.parts import Features, Memory, Setup, Tracker
-from pricing_baselines.agents.trials import BestTrial, RecentTrials
+from pricing_baselines.agents.trials import SINCE_SHOCK, BestTrial, RecentTrials
 from pricing_gym.core.arrays import Floats, Floats32, Ints
 from pricing_gym.core.compiled import inline, lean_kernel
 from pricing_gym.core.packed import Packed, pack
@@ -27,6 +27,9 @@ _RIDGE = 2e-4
 _LONG_AGO = 20
 #: The features of `trials` whose number depends on no size.
 _SCALARS = 9
+_GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
+#: A Fibonacci number of golden angles is almost a whole number of turns.
+_PHASES = 987
 
 
 class Trial(NamedTuple):
@@ -40,6 +43,8 @@ class Trial(NamedTuple):
 class LastTrial(Tracker):
     """Where entries take turns, the digest is of those about to move, and otherwise it is bins.
 
+    Where gaps take turns it is empty, since `gaps` says more.
+
     Attributes:
         paired: whether outcome i can be set against entry i, or every outcome against one entry.
     """
@@ -50,10 +55,11 @@ class LastTrial(Tracker):
         entries, outcomes = setup.start.size, len(setup.market.outcome_entries)
         self._first = setup.column("profit[-1]") + 1
         self._outcomes = slice(self._first, self._first + outcomes)
-        self._in_turn = moves_for(entries) is Moves.IN_TURN
+        self._in_turn = moves_for(setup) is Moves.IN_TURN
         self._sold_in_turn = self._in_turn and outcomes == entries
-        self.posted_size = WINDOW if self._in_turn else min(entries, _BINS)
-        self.sold_size = WINDOW if self._sold_in_turn else min(outcomes, _BINS)
+        bins = 0 if moves_for(setup) is Moves.GAP else _BINS
+        self.posted_size = WINDOW if self._in_turn else min(entries, bins)
+        self.sold_size = WINDOW if self._sold_in_turn else min(outcomes, bins)
         self.paired = entries in (1, outcomes)
         self._no_origin = np.zeros(outcomes)
 
@@ -91,7 +97,7 @@ def _digest(
 
 
 @inline
-def _root(difference: float) -> np.float32:
+def signed_root(difference: float) -> np.float32:
     """A signed square root, so that one network can read both coarse and fine steps."""
     value = np.float32(difference)
     return value / np.sqrt(abs(value) + _SMALL)
@@ -113,7 +119,7 @@ class Trials(Features):
 
     def prepare(self) -> None:
         setup = self.setup
-        self._by_outputs = moves_for(setup.start.size) is not Moves.TOGETHER
+        self._by_outputs = moves_for(setup) is not Moves.TOGETHER
         self._best = setup.tracker(BestTrial)
         self._last = setup.tracker(LastTrial)
         self._recent = setup.tracker(RecentTrials, self.options.periods, self._by_outputs)
@@ -164,7 +170,7 @@ def _describe(
             continue
         row[2], row[3] = best_profit[lane], profit[lane, 0]
         row[4], row[5] = 1.0 / (1.0 + misses[lane]), min(misses[lane], _LONG_AGO)
-        row[6] = _root(profit[lane, 0] - best_profit[lane])
+        row[6] = signed_root(profit[lane, 0] - best_profit[lane])
         # What the gains so far will earn by the search's end, which is most of a state's value.
         left = max(1.0 - count / span, 0.0)
         row[7] = left * (best_profit[lane] - opening[lane])
@@ -180,13 +186,15 @@ def _describe(
                 row[at + entry] = tried[lane, 0, entry]
             else:
                 row[at + entry] = best_action[lane, entry]
-                row[at + width + entry] = _root(tried[lane, 0, entry] - best_action[lane, entry])
+                row[at + width + entry] = signed_root(
+                    tried[lane, 0, entry] - best_action[lane, entry]
+                )
         at += width if by_outputs else 2 * width
         for age in range(1, min(periods, count)):
-            row[at] = _root(profit[lane, age] - profit[lane, 0])
+            row[at] = signed_root(profit[lane, age] - profit[lane, 0])
             for entry in range(width):
                 then, now = tried[lane, age, entry], tried[lane, 0, entry]
-                row[at + 1 + entry] = then if by_outputs else _root(then - now)
+                row[at + 1 + entry] = then if by_outputs else signed_root(then - now)
             at += 1 + width
 
 
@@ -207,7 +215,7 @@ class RunningMoments(Tracker):
         super().__init__(setup)
         self._best, self._last = setup.tracker(BestTrial), setup.tracker(LastTrial)
         self._rates, self._profit = np.array(rates, np.float64), setup.column("profit[-1]")
-        together = moves_for(setup.start.size) is Moves.TOGETHER
+        together = moves_for(setup) is Moves.TOGETHER
         entries, sold = setup.start.size * together, self._last.sold_size * together
         self._sizes = entries, entries, 1 + sold, entries, sold * self._last.paired
 
@@ -309,3 +317,32 @@ def _summarise(packed_moments: Packed, features: Floats32) -> None:
                 at, spread = responses + paired + 3 * entry, variance[lane, scale, entry]
                 row[at], row[at + 1] = action[lane, scale, entry], math.sqrt(spread)
                 row[at + 2] = with_profit[lane, scale, entry] / (spread + _RIDGE)
+
+
+class PhaseOptions(Options):
+    between_shocks: bool = Field(
+        False,
+        description="Show it only where shocks are signalled, so that a search has a market that "
+        "stands still.",
+    )
+
+
+class Phase(Features):
+    """The cosine and sine of an angle that turns by the golden angle with each trial.
+
+    An agent plays its mean, so it has no noise with which to try new directions. The angles of any
+    run of trials cover the circle evenly.
+    """
+
+    name = "phase"
+    options_class = PhaseOptions
+
+    def prepare(self) -> None:
+        self._best = self.setup.tracker(BestTrial)
+        angles = _GOLDEN_ANGLE * np.arange(_PHASES)
+        self._shown = SINCE_SHOCK in self.setup.observation_names or not self.options.between_shocks
+        self._table = np.column_stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        trials = memory.of(self._best).trials
+        return [self._table.take(trials, axis=0, mode="wrap")] if self._shown else []

@@ -25,14 +25,21 @@ from pricing_train.training.scoring import BEST_FIXED, Yardstick, returns_of
 FORMAT = 1
 #: Ten of PPO's default rollouts.
 PLAIN_STEPS = 20_480
-ABLATED_TASKS = "TwoPartBundle-v0", "LinearDemand-v0", "FiniteMonopoly-v0"
-ABLATION_STEPS = 3_200_000
+ABLATED_TASKS = "TwoPartBundle-v0", "NonlinearBundle-v0-sales", "FiniteMonopoly-v0"
+ABLATION_STEPS = 7_680_000
+_FEATURES = {"trials": {}, "statistics": {}, "gaps": {}, "phase": {"between_shocks": True}}
+
+
+def _without(name: str) -> dict[str, Any]:
+    return {other: options for other, options in _FEATURES.items() if other != name}
+
+
 #: The general recipe, and the changes that drop each of its pieces.
 ABLATIONS: dict[str, dict[str, Any]] = {
     "The whole recipe": {},
     "No peers": {"peers": 1},
-    "No `statistics`": {"features": {"trials": {}}},
-    "The observation for `trials`": {"features": {"observation": {}, "statistics": {}}},
+    "The observation for `trials`": {"features": {"observation": {}} | _without("trials")},
+    **{f"No `{name}`": {"features": _without(name)} for name in ("statistics", "gaps", "phase")},
     "The anchor fixed at the last action": {"action.anchored": {"slide": 0, "rest": 0}},
     "No output for the move's size": {"action.anchored": {"step_range": 0}},
     "No floor on the noise": {"log_std_floor": None},
@@ -101,11 +108,12 @@ def algorithms(
 
 @app.command()
 def ablation(
+    tasks: Annotated[list[str] | None, typer.Argument(help="By default, the manual's.")] = None,
     runs: Annotated[Path, typer.Option(help="Where the runs are kept.")] = Path("runs/ship"),
     steps: Annotated[int, typer.Option(min=1)] = ABLATION_STEPS,
 ) -> None:
     """Train seed 0 of the general recipe without each piece in turn, and score on tuning seeds."""
-    for task in ABLATED_TASKS:
+    for task in tasks or ABLATED_TASKS:
         yardstick = Yardstick.of(load_task(task))
         for name, changes in ABLATIONS.items():
             tune = {"checkpoints": 1, "curve_periods": 1} | changes

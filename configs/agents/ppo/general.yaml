@@ -1,13 +1,15 @@
 # One recipe for every market. It knows no market's model and reads no hidden state.
 format: 1
-steps: 10_240_000
+steps: 30_720_000
 lanes: 1024
 peers: 8
 end_at_shocks: true
-log_std_floor: [-1.0, -4.0]
+log_std_floor: [-1.4, -6.5]
 features:
   trials:
   statistics:
+  gaps:
+  phase: {between_shocks: true}
 action:
   anchored:
 reward:
@@ -18,9 +20,9 @@ hyperparameters:
   n_steps: 25
   batch_size: 1600
   n_epochs: 2
-  learning_rate: 0.006
+  learning_rate: 0.0035
   gamma: 1.0
-  gae_lambda: 0.93
+  gae_lambda: 0.88
   target_kl: 0.05
-  log_std_init: -1.0
-  net_arch: {pi: [32, 32], vf: [16, 16]}
+  log_std_init: -1.4
+  net_arch: [32, 32]

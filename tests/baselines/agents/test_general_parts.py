@@ -1,5 +1,7 @@
 """The general recipe's parts, each against a slow reference."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.registry import market_spec
 from pricing_gym.play.simulation import Simulation
 
-FEATURES, ACTION = {"trials": {}, "statistics": {}}, {"anchored": {}}
+FEATURES, ACTION = {"trials": {}, "statistics": {}, "gaps": {}, "phase": {}}, {"anchored": {}}
 BUNDLE = {"horizon": 14, "shock_interval": 7}
 MARKETS = {
     "one price": ("LinearDemand-v0", {}),
@@ -15,7 +17,11 @@ MARKETS = {
     "unpaired, with context": ("Screening-v0", {"horizon": 12}),
     "shocks": ("TwoPartBundle-v0", BUNDLE),
     "in turn": ("MultiProductDemand-v0", {}),
-    "long": ("NonlinearBundle-v0", BUNDLE | {"observe": "sales"}),
+    "long": ("NonlinearBundle-v0", BUNDLE),
+    "long, with sales": (
+        "NonlinearBundle-v0",
+        {"horizon": 80, "shock_interval": 40, "observe": "sales"},
+    ),
 }
 
 
@@ -55,9 +61,69 @@ def test_a_lane_s_inputs_do_not_depend_on_its_batch(market):
         assert alone[-1].size < 100
 
 
+def gap_in_turn(trials):
+    """The best trial, its gaps, the one in turn, and the moves that have failed there in a row."""
+    failed, best, gaps, turn = {}, None, [], None
+    for trial in trials:
+        played = turn[1] if turn else 0
+        if best is None or trial["profit"] > best["profit"]:
+            best, failed[played] = trial, []
+            gaps = list(pairwise([0, *np.flatnonzero(trial["sold"][1:]) + 1]))
+        else:
+            failed.setdefault(played, []).append(trial["outputs"][:4])
+        turn = next((gap for gap in gaps if gap[1] > played), gaps[0] if gaps else None)
+    return best, gaps, turn, failed.get(turn[1], []) if turn else []
+
+
+def test_gaps_show_the_best_trial_s_sales_around_the_gap_in_turn():
+    failures = 0
+    for _, _, trials, inputs in searches("long, with sales", features={"gaps": {}}):
+        best, gaps, turn, failed = gap_in_turn(trials)
+        wanted, failures = [], failures + len(failed)
+        if turn:
+            place, raised = gaps.index(turn), best["action"] + 0.3
+            for other in range(place - 1, place + 3):
+                if 0 <= other < len(gaps):
+                    first, stop = gaps[other]
+                    extent = (stop if other < place else stop - first) / 100
+                    wanted += [
+                        extent,
+                        best["sold"][stop],
+                        raised[first:stop].mean(),
+                        raised[stop - 1],
+                    ]
+                else:
+                    wanted += [0] * 4
+            wanted += [sum(best["sold"][turn[1] :]), len(failed), *(failed[-1] if failed else [])]
+        wanted += [0] * (inputs.size - len(wanted))
+        np.testing.assert_allclose(inputs, wanted, rtol=1e-4, atol=1e-5)
+    assert failures
+
+
+def test_the_phase_turns_by_the_golden_angle_from_each_shock():
+    for _, _, trials, inputs in searches("shocks", features={"phase": {}}):
+        angle = np.radians(137.50776) * len(trials)
+        np.testing.assert_allclose(inputs, [np.cos(angle), np.sin(angle)], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "step_range"),
+    [("PureBundle-v0", np.log(100)), ("MixedBundle-v0", np.log(50)), ("LinearDemand-v0", 2.5)],
+)
+def test_a_longer_search_for_fewer_prices_has_a_wider_range_of_steps(env_id, step_range):
+    market = market_spec(env_id).build()
+    assembly = Assembly(market, np.zeros(len(market.parameter_names)), FEATURES, ACTION)
+    seen = np.zeros((1, len(assembly.setup.observation_names)), np.float32)
+    outputs = np.ones((1, assembly.form.size))
+    outputs[0, -2] = -1
+    finest = assembly.action(outputs, seen, assembly.start(seen))
+    np.testing.assert_allclose(finest, 0.07 * np.exp(-step_range))
+
+
 @pytest.mark.parametrize("market", MARKETS)
 def test_the_action_is_a_move_from_between_the_last_and_the_best(market):
-    for before, trial, _, _ in searches(market):
+    form = {"anchored": {"scale": 0.1, "step_range": 2.5}}
+    for before, trial, _, _ in searches(market, action=form):
         *move, size, slide = trial["outputs"]
         wanted, step = np.full(trial["action"].size, -0.3), 0.1 * np.exp(2.5 * size)
         if before:
@@ -67,9 +133,12 @@ def test_the_action_is_a_move_from_between_the_last_and_the_best(market):
         if market == "in turn":
             wanted[(len(before) - np.arange(3)) % 10] += step * np.array(move[:3])
             wanted += step * move[3] / 10
-        elif market == "long":
+        elif market.startswith("long"):
             places, reach = (np.arange(100) + 0.5) / 100, 0.02 * 15 ** ((move[1] + 1) / 2)
             inside = abs(places - (move[0] + 1) / 2) < reach
+            if market != "long" and (turn := gap_in_turn(before)[2]):
+                first, stop = np.array(turn) / 100 + 0.2 * np.array(move[:2])
+                inside = (first < places) & (places < stop)
             wanted[inside] = (wanted[inside] + 1) * np.exp(2 * step * move[2]) - 1
         else:
             wanted += step * np.array(move)
@@ -108,6 +177,8 @@ def test_trials_show_the_search_so_far_and_nothing_of_the_one_before(market):
     def digest(values):
         if market == "in turn":
             return np.array(values)[(len(trials) - np.arange(3)) % 10]
+        if not len(values):
+            return []
         edges = np.arange(13) * len(values) // 12
         return [np.mean(run) for run in np.split(values, edges[1:-1])]
 

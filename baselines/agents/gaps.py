@@ -1,0 +1,150 @@
+"""A long schedule, cut where it sells.
+
+With an outcome for each entry, those that sold in the best trial are *marks*. A *gap* is a mark and
+the entries that lead up to it from the mark before. Gaps take turns to move.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_baselines.agents.moves import Moves, moves_for
+from pricing_baselines.agents.parts import Features, Memory, Setup, Tracker
+from pricing_baselines.agents.trials import BestTrial
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import inline, lean_kernel
+from pricing_gym.core.packed import Packed, pack
+
+#: The network sees the gap before the one in turn, that one, and two after it.
+_SHOWN, _OF_A_GAP = 4, 4
+#: The outputs that make a move: its two ends, its height and its size.
+_MOVE = 4
+
+
+class Turn(NamedTuple):
+    """Marks count entries from 1, so that gap i is the entries `marks[i - 1] : marks[i]`."""
+
+    marks: Ints  #: `(lanes, entries + 1)` zero, then the marks
+    sold: Floats32  #: `(lanes, entries + 1)` at each of those
+    marked: Ints  #: how many marks there are
+    ends: Ints  #: `(lanes, 2)` of the gap in turn
+    failed: Floats32  #: `(lanes, entries + 1, ...)` by entry: its failures in a row, and the last
+    shown: Floats32
+
+
+class GapInTurn(Tracker):
+    """The last of the outcomes are taken as the entries' own."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._best = setup.tracker(BestTrial)
+        outcomes = len(setup.market.outcome_entries)
+        self._first = setup.column("profit[-1]") + 1 + outcomes - setup.start.size
+
+    def start(self, observations: Floats32) -> Turn:
+        lanes, places = len(observations), self.setup.start.size + 1
+        return Turn(
+            marks=np.zeros((lanes, places), np.int64),
+            sold=np.zeros((lanes, places), np.float32),
+            marked=np.zeros(lanes, np.int64),
+            ends=np.zeros((lanes, 2), np.int64),
+            failed=np.zeros((lanes, places, 1 + _MOVE), np.float32),
+            shown=np.zeros((lanes, _SHOWN * _OF_A_GAP + 2 + _MOVE), np.float32),
+        )
+
+    def update(self, state: Turn, observations: Floats32, memory: Memory) -> None:
+        best = memory.of(self._best)
+        search = best.action, best.trials, best.misses
+        _pass_turn(observations, self._first, memory.outputs, self.setup.start, search, pack(state))
+
+
+@lean_kernel
+def _pass_turn(
+    observations: Floats32,
+    first_sold: int,
+    outputs: Floats,
+    start: Floats,
+    search: Packed,
+    packed_turn: Packed,
+) -> None:
+    (best, trials, misses), turn = search, Turn(*packed_turn)
+    for lane in range(len(trials)):
+        marks, failed, played = turn.marks[lane], turn.failed[lane], turn.ends[lane, 1]
+        if trials[lane] == 0:
+            _clear(failed)
+            turn.marked[lane] = 0
+        elif misses[lane]:
+            failed[played, 0] += 1
+            for output in range(_MOVE):
+                failed[played, 1 + output] = outputs[lane, output]
+        else:
+            _clear(failed[played : played + 1])
+            turn.marked[lane] = _mark(observations[lane, first_sold:], marks, turn.sold[lane])
+        _clear(turn.shown[lane : lane + 1])
+        turn.ends[lane, 0] = turn.ends[lane, 1] = 0
+        if turn.marked[lane]:
+            gap = _next_gap(marks, turn.marked[lane], played)
+            turn.ends[lane, 0], turn.ends[lane, 1] = marks[gap - 1], marks[gap]
+            _show(turn, lane, gap, best[lane], start)
+
+
+@inline
+def _mark(sales: Floats32, marks: Ints, sold: Floats32) -> int:
+    """Every entry is written, and kept only if it sold, which no processor could predict."""
+    count = 0
+    for entry in range(marks.size - 1):
+        marks[count + 1], sold[count + 1] = entry + 1, sales[entry]
+        count += sales[entry] != 0
+    return count
+
+
+@inline
+def _next_gap(marks: Ints, marked: int, played: int) -> int:
+    for gap in range(1, marked + 1):
+        if marks[gap] > played:
+            return gap
+    return 1
+
+
+@inline
+def _clear(rows: Floats32) -> None:
+    values = rows.flat
+    for index in range(rows.size):
+        values[index] = 0.0
+
+
+@inline
+def _show(turn: Turn, lane: int, gap: int, best: Floats, start: Floats) -> None:
+    marks, sold, row = turn.marks[lane], turn.sold[lane], turn.shown[lane]
+    for place in range(_SHOWN):
+        other, at = gap - 1 + place, place * _OF_A_GAP
+        if 1 <= other <= turn.marked[lane]:
+            first, stop, raised = marks[other - 1], marks[other], 0.0
+            for entry in range(np.uint64(first), np.uint64(stop)):
+                raised += best[entry] - start[entry]
+            row[at] = (stop if place == 0 else stop - first) / start.size
+            row[at + 1], row[at + 2] = sold[other], raised / (stop - first)
+            row[at + 3] = best[stop - 1] - start[stop - 1]
+    at = _SHOWN * _OF_A_GAP
+    for later in range(gap, turn.marked[lane] + 1):
+        row[at] += sold[later]
+    for column in range(1 + _MOVE):
+        row[at + 1 + column] = turn.failed[lane, marks[gap], column]
+
+
+class Gaps(Features):
+    """Where a long schedule sells, around the stretch that `anchored` is about to move.
+
+    For that gap between sales and three beside it, the network sees the length, the sales and how
+    far the prices have moved. It also sees the sales from there on, and the last move that failed
+    there. It sees nothing unless there are over 32 prices, with an outcome for each.
+    """
+
+    name = "gaps"
+
+    def prepare(self) -> None:
+        cut = moves_for(self.setup) is Moves.GAP
+        self._turn = self.setup.tracker(GapInTurn) if cut else None
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        return [memory.of(self._turn).shown] if self._turn else []

@@ -1,0 +1,257 @@
+"""Parts for an agent that posts a bundle price or a fee, and knows the form of Eq. 1.
+
+Call that price *fixed*. It is set so that a chosen reach, the *threshold*, is just willing to pay
+it. Revenue is then so many fixed prices plus so many unit prices, both whole numbers, so profit
+alone tells how many consumers lie above the threshold. The paper's seller knows none of this.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_baselines.agents.experience import signed_root
+from pricing_baselines.agents.parts import ActionForm, Features, Memory, Setup, Tracker
+from pricing_baselines.agents.trials import BestTrial
+from pricing_gym.core.arrays import Floats, Floats32, Ints
+from pricing_gym.core.compiled import inline, kernel, lean_kernel
+from pricing_gym.core.errors import InputError
+from pricing_gym.core.packed import Packed, pack
+from pricing_gym.markets.bundles.optimum import MIXED, PURE, TWO_PART
+from pricing_gym.markets.bundles.valuations import demand, total_value, whole_value
+
+#: An observed profit is a float32, and so is off by at most half this share of itself.
+_ROUNDING = 2.0**-23
+#: With more articles on offer to all consumers, many counts would fit one rounded profit.
+_MOST_OFFERS = 5000
+#: The degrees of optimism whose choices the network is shown.
+_SHOWN = 0.4, 0.8
+#: The most that the last output moves the unit price, as a share of w.
+_UNIT_MOVE = 0.1
+
+
+class Counts(NamedTuple):
+    """Consumers are in ascending order of reach."""
+
+    low: Floats  #: `(lanes, consumers)` bounds on each reach
+    high: Floats
+    odds: Floats  #: `(lanes, consumers)` of a point in the bracket lying below that reach
+    by_the_article: Floats  #: `(lanes, consumers)` the summed reach that then pays the unit price
+    offer: Floats  #: `(lanes, 3)` the threshold, fixed price and unit price last posted
+
+
+class _Rules(NamedTuple):
+    form: int
+    top_reach: float
+    w: float
+    articles: float
+    revenue_scale: float
+
+
+class CountedBuyers(Tracker):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        market, settings = setup.market, setup.market.settings
+        if getattr(market, "form", None) not in (PURE, TWO_PART, MIXED) or market.sellers > 1:
+            raise InputError("it needs PureBundle-v0, TwoPartBundle-v0 or MixedBundle-v0")
+        if not settings.signal_shocks:
+            raise InputError("it needs signal_shocks=True")
+        if settings.consumers * settings.articles > _MOST_OFFERS:
+            raise InputError(f"it needs consumers times articles of at most {_MOST_OFFERS:,}")
+        self.search, self._profit = setup.tracker(BestTrial), setup.column("profit[-1]")
+        self.rules = pack(
+            _Rules(
+                form=market.form,
+                top_reach=settings.highest_k * settings.articles,
+                w=settings.w,
+                articles=float(settings.articles),
+                revenue_scale=market.reward_scale * settings.consumers * settings.articles,
+            )
+        )
+
+    def start(self, observations: Floats32) -> Counts:
+        lanes, consumers = len(observations), self.setup.market.settings.consumers
+        counts = Counts(*np.zeros((4, lanes, consumers)), np.zeros((lanes, 3)))
+        _count(observations, self._profit, np.zeros(lanes, np.int64), pack(counts), self.rules)
+        return counts
+
+    def update(self, state: Counts, observations: Floats32, memory: Memory) -> None:
+        _count(observations, self._profit, memory.of(self.search).trials, pack(state), self.rules)
+
+
+@lean_kernel
+def _count(
+    observations: Floats32, column: int, trials: Ints, packed_counts: Packed, packed_rules: Packed
+) -> None:
+    counts, rules = Counts(*packed_counts), _Rules(*packed_rules)
+    lanes, consumers = counts.low.shape
+    for lane in range(lanes):
+        low, high, sums = counts.low[lane], counts.high[lane], counts.by_the_article[lane]
+        if trials[lane] == 0:
+            for consumer in range(consumers):
+                low[consumer], high[consumer] = 0.0, rules.top_reach
+            _expect(low, high, rules.form, counts.odds[lane], sums)
+            continue
+        threshold, fixed, unit = counts.offer[lane, 0], counts.offer[lane, 1], counts.offer[lane, 2]
+        revenue = observations[lane, column] * rules.revenue_scale
+        buyers = _buyers(revenue, fixed, unit, consumers)
+        if buyers < 0:
+            continue
+        marginal = consumers - buyers
+        for consumer in range(marginal):
+            high[consumer] = max(min(high[consumer], threshold), low[consumer])
+        for consumer in range(marginal, consumers):
+            low[consumer] = min(max(low[consumer], threshold), high[consumer])
+        _expect(low, high, rules.form, counts.odds[lane], sums)
+        if buyers and unit > 0:  # The articles sold correct the sums, by Eq. 1.
+            payers = buyers if rules.form == TWO_PART else marginal
+            sold = (revenue - buyers * fixed) / unit
+            surprise = (sold - 0.5 * payers) / (1.0 - unit / rules.w) - sums[marginal]
+            for consumer in range(consumers):
+                sums[consumer] = max(sums[consumer] + surprise, 0.0)
+
+
+@inline
+def _buyers(revenue: float, fixed: float, unit: float, consumers: int) -> int:
+    """How many paid the fixed price, or -1 if more than one number fits the revenue."""
+    found, per_unit = -1, 1.0 / unit if unit > 0 else 0.0
+    for buyers in range(consumers + 1):
+        rest = revenue - buyers * fixed
+        if abs(rest - unit * max(np.floor(rest * per_unit + 0.5), 0.0)) <= _ROUNDING * revenue:
+            if found >= 0:
+                return -1
+            found = buyers
+    return found
+
+
+@inline
+def _expect(low: Floats, high: Floats, form: int, odds: Floats, sums: Floats) -> None:
+    """Consumers who share a bracket are expected at even steps through it."""
+    first, below = 0, 0.0
+    for last in range(low.size):
+        if last + 1 == low.size or low[last + 1] != low[last]:
+            step = (high[last] - low[last]) / (last + 2 - first)
+            for consumer in range(first, last + 1):
+                odds[consumer] = (consumer + 1 - first) / (last + 1 - consumer)
+                sums[consumer] = below
+                below += low[last] + (consumer + 1 - first) * step
+            first = last + 1
+    for consumer in range(low.size if form == TWO_PART else 0):
+        sums[consumer] = below - sums[consumer]
+
+
+@inline
+def _guess(counts: Counts, lane: int, consumer: int, optimism: float) -> float:
+    """A reach in the bracket: its bottom at 0, the expected one at 0.5, and its top at 1."""
+    above, low = optimism * counts.odds[lane, consumer], counts.low[lane, consumer]
+    return low + (counts.high[lane, consumer] - low) * above / (above + 1.0 - optimism)
+
+
+@inline
+def _prospect(
+    counts: Counts, lane: int, marginal: int, threshold: float, form: int
+) -> tuple[float, float]:
+    """The revenue over w if `marginal` accepts, and the share of reach that is best sold by unit.
+
+    Both take Eq. 2 as smooth in the quantity.
+    """
+    consumers, reach = counts.low.shape[1], counts.by_the_article[lane, marginal]
+    buyers = consumers - marginal
+    at_threshold = buyers * threshold
+    if form == MIXED:
+        share = max(reach - 0.5 * consumers, 0.0) / (2.0 * reach + at_threshold + 1e-9)
+        kept = 0.5 * at_threshold * (1.0 + share) + share * reach + 0.5 * consumers
+        return (1.0 - share) * kept, share
+    reach = max(reach, at_threshold) + 1e-9
+    share = reach / (2.0 * reach - at_threshold) if form == TWO_PART else 1.0
+    return share * (0.5 * at_threshold * share + (1.0 - share) * reach) + 0.5 * buyers, share
+
+
+@inline
+def _most_promising(counts: Counts, lane: int, optimism: float, form: int) -> tuple[int, float]:
+    chosen, most = 0, -np.inf
+    for consumer in range(counts.low.shape[1]):
+        guess = _guess(counts, lane, consumer, optimism)
+        revenue, _ = _prospect(counts, lane, consumer, guess, form)
+        if revenue > most:
+            chosen, most = consumer, revenue
+    return chosen, most
+
+
+class MarginalBuyer(ActionForm):
+    """The network chooses whom to make the marginal buyer, and how much to risk on that consumer.
+
+    It suits the pure, two-part and mixed schedules. Profit tells how many consumers paid the bundle
+    price or the fee, which puts a bracket on each one's taste. The first output is the optimism
+    with which consumers are compared. The second picks a point in the chosen one's bracket, where
+    -1 is the safe bottom. The third moves the unit price from the best for the brackets.
+    """
+
+    name = "marginal_buyer"
+
+    def prepare(self) -> None:
+        self._counted = self.setup.tracker(CountedBuyers)
+        self.size = 1 + self.setup.start.size
+
+    def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
+        counts = memory.of(self._counted)
+        _offer(outputs, pack(counts), self._counted.rules)
+        return self.setup.market.encode(counts.offer[:, 1 : self.size])
+
+
+@lean_kernel
+def _offer(outputs: Floats, packed_counts: Packed, packed_rules: Packed) -> None:
+    counts, rules = Counts(*packed_counts), _Rules(*packed_rules)
+    w, articles = rules.w, rules.articles
+    for lane in range(len(outputs)):
+        marginal, _ = _most_promising(counts, lane, 0.5 * (outputs[lane, 0] + 1.0), rules.form)
+        threshold = max(_guess(counts, lane, marginal, 0.5 * (outputs[lane, 1] + 1.0)), 1e-3)
+        _, share = _prospect(counts, lane, marginal, threshold, rules.form)
+        if rules.form != PURE:
+            share = min(max(share - _UNIT_MOVE * outputs[lane, 2], 0.01), 0.99)
+        unit, quantity = w * (1.0 - share), demand(threshold, share, articles)
+        fixed = total_value(threshold, quantity, w) - unit * quantity
+        if rules.form == MIXED:
+            fixed = whole_value(threshold, w, articles) - fixed
+        elif quantity == 1:  # A favourite article is worth w to anybody.
+            threshold = 0.0
+        counts.offer[lane, 0], counts.offer[lane, 1], counts.offer[lane, 2] = threshold, fixed, unit
+
+
+class Prospects(Features):
+    """What `marginal_buyer` could earn: the safe revenue, and the prospects of two bolder choices.
+
+    For each of the three, the network sees the number of buyers, and the revenue at the bottom,
+    middle and top of that consumer's bracket.
+    """
+
+    name = "prospects"
+
+    def prepare(self) -> None:
+        if (CountedBuyers,) not in self.setup.trackers:
+            raise InputError("it needs the action form marginal_buyer")
+        self._counted = self.setup.tracker(CountedBuyers)
+
+    def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
+        return [_describe(pack(memory.of(self._counted)), self._counted.rules)]
+
+
+@kernel
+def _describe(packed_counts: Packed, packed_rules: Packed) -> Floats32:
+    counts, rules = Counts(*packed_counts), _Rules(*packed_rules)
+    lanes, consumers = counts.low.shape
+    features, unit = (
+        np.empty((lanes, 1 + len(_SHOWN), 4), np.float32),
+        rules.w / rules.revenue_scale,
+    )
+    for lane in range(lanes):
+        marginal, safe = _most_promising(counts, lane, 0.0, rules.form)
+        for choice in range(1 + len(_SHOWN)):
+            if choice:
+                marginal, _ = _most_promising(counts, lane, _SHOWN[choice - 1], rules.form)
+            for point in range(3):
+                guess = _guess(counts, lane, marginal, 0.5 * point)
+                revenue, _ = _prospect(counts, lane, marginal, guess, rules.form)
+                features[lane, choice, point] = signed_root(unit * (revenue - safe))
+            features[lane, choice, 3] = 1.0 - marginal / consumers
+        features[lane, 0, 0] = unit * safe
+    return features
