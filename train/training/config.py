@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.errors import InputError, unknown
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
@@ -31,6 +32,7 @@ SELF = "self"
 _PARTS = ("start", "features", "action", "reward", "settings", "opponents")
 
 _LogStd = Annotated[float, Field(ge=-20, le=5)]
+_Keys = Mapping[str, Any]
 Choices = dict[str, dict[str, Any] | None]
 
 
@@ -92,31 +94,47 @@ def load_config(
 ) -> Config:
     """The algorithm's defaults, under the task's config or the user's file, under `changes`.
 
-    With no config of its own, a task takes the general recipe for PPO, and for another algorithm
-    the parts in `RELEASED`. `as_released` takes PPO's config from there too, and so do `changes`
-    to the options of a part that only that config has.
+    With no config of its own, or one whose parts refuse its settings, a task takes the general
+    recipe for PPO. For another algorithm it takes the parts in `RELEASED`. `as_released` takes
+    PPO's config from there too, and so do `changes` to a part that only that config has.
     """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
-    values, changes = _read(FOLDER / algo / "default.yaml"), changes or {}
-    released = _first_of(RELEASED, _names_for(task))
+    defaults, changes = _read(FOLDER / algo / "default.yaml"), changes or {}
+    released, general = _first_of(RELEASED, _names_for(task)), _read(GENERAL_FILE)
     if file is not None and (os.fspath(file) != GENERAL or Path(file).is_file()):
         layer = _read(Path(file))
+        if not isinstance(layer.get("hyperparameters", {}), dict):
+            raise InputError(f"{file}: hyperparameters should hold lines of the form key: value")
     elif file is not None:
-        layer = _read(GENERAL_FILE) if algo == "ppo" else _parts(_read(GENERAL_FILE))
+        layer = general if algo == "ppo" else _parts(general)
     elif algo != "ppo":
         layer = _first_of(FOLDER / algo, _names_for(task)) or _parts(released)
     else:
-        layer = own_config(task) or _read(GENERAL_FILE)
-        if as_released or _tuned_parts(changes, values | released) > _tuned_parts(changes, layer):
+        layers = [layer for layer in (own_config(task), general) if layer]
+        layer = next((one for one in layers if _suits(task, defaults, one, changes)), layers[0])
+        if as_released or _tuned_parts(changes, defaults | released) > _tuned_parts(changes, layer):
             layer = released
-    if not isinstance(layer.get("hyperparameters", {}), dict):
-        raise InputError(f"{file}: hyperparameters should hold lines of the form key: value")
-    hyperparameters = values["hyperparameters"] | layer.get("hyperparameters", {})
-    values |= layer | {"hyperparameters": hyperparameters}
+    return _laid_over(defaults, layer, changes)
+
+
+def _laid_over(defaults: _Keys, layer: _Keys, changes: _Keys) -> Config:
+    hyperparameters = defaults["hyperparameters"] | layer.get("hyperparameters", {})
+    values = copy.deepcopy({**defaults, **layer, "hyperparameters": hyperparameters})
     for key, value in changes.items():
         _assign(values, key, value)
     return Config.parse(values, "config key")
+
+
+def _suits(task: Task, defaults: _Keys, layer: _Keys, changes: _Keys) -> bool:
+    try:
+        config, market = _laid_over(defaults, layer, changes), task.spec().build()
+        named = isinstance(config.start, str)
+        start = [0.0] * len(market.parameter_names) if named else config.start
+        Assembly(market, start, config.features, config.action, config.reward)
+    except InputError:
+        return False
+    return True
 
 
 def own_config(task: Task) -> dict[str, Any]:
@@ -138,11 +156,11 @@ def _first_of(folder: Path, names: list[str]) -> dict[str, Any]:
     return next((_read(file) for file in files if file.exists()), {})
 
 
-def _parts(layer: Mapping[str, Any]) -> dict[str, Any]:
+def _parts(layer: _Keys) -> dict[str, Any]:
     return {key: value for key, value in layer.items() if key in _PARTS}
 
 
-def _tuned_parts(changes: Mapping[str, Any], layer: Mapping[str, Any]) -> set[str]:
+def _tuned_parts(changes: _Keys, layer: _Keys) -> set[str]:
     """Those of `changes` that reach into one of this config's parts."""
     parts = {
         (kind, name) for kind in ("features", "action", "reward") for name in layer.get(kind, ())

@@ -113,3 +113,25 @@ def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
     assert tuned.action["bump"]["height"] == 0.3
     assert list(api.plan(ID, tune={"action.relative.scale": 0.3})[0].config.action) == ["relative"]
     assert list(api.plan(ID, tune={"action.anchored.scale": 0.3})[0].config.action) == ["anchored"]
+
+
+@pytest.mark.parametrize(
+    ("task", "keywords", "form"),
+    [
+        (ID, {}, "marginal_buyer"),
+        (ID, {"env_kwargs": {"consumers": 5}}, "marginal_buyer"),
+        (ID, {"env_kwargs": {"signal_shocks": False}}, "anchored"),
+        (ID, {"env_kwargs": {"consumers": 1000}}, "anchored"),
+        (ID, {"tune": {"action": {"absolute": {}}}}, "absolute"),
+        ("NewsDelivery-v0", {"env_kwargs": {"steps": 2}}, "anchored"),
+    ],
+)
+def test_the_recipe_stands_in_where_a_task_s_own_parts_do_not_suit(task, keywords, form):
+    chosen = api.plan(task, **keywords)[0].config
+    assert list(chosen.action) == [form]
+    assert ("prospects" in chosen.features) == (form == "marginal_buyer")
+
+
+def test_features_that_show_nothing_are_refused():
+    with pytest.raises(InputError, match="show the network nothing"):
+        pricing_train.train(ID, config="general", tune={"features": {"gaps": {}}})
