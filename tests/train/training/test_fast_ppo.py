@@ -175,6 +175,18 @@ def test_an_action_that_a_callback_put_outside_the_space_is_refused(action):
         model.train()
 
 
+@pytest.mark.parametrize("width", [4, 400])
+def test_a_terminal_observation_of_another_size_is_refused(width):
+    class Forgetful(BaseCallback):
+        def _on_step(self):
+            for info in self.locals["infos"]:
+                info["terminal_observation"] = np.zeros(width)
+            return True
+
+    with pytest.raises(ValueError, match=f"has {width} entries, and its space 7"):
+        collect(model_of(FastPPO), Forgetful())
+
+
 @pytest.mark.parametrize("space", [BOX, spaces.Discrete(3)])
 def test_actions_are_drawn_from_the_policy(space):
     model = model_of(FastPPO, space, n_steps=600)
@@ -333,12 +345,12 @@ def test_memory_does_not_grow_with_the_steps():
     model = FastPPO("MlpPolicy", env, n_steps=8, batch_size=128, n_epochs=1).learn(2560)
     held = []
     tracemalloc.start()
-    for _ in range(2):  # The first stretch fills the libraries' caches.
+    for _ in range(4):  # The libraries' caches fill and level off. A leak grows in every stretch.
         model.learn(256 * 250, reset_num_timesteps=False)
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert held[1] - held[0] < 256 * 250 / 2, "under half a byte a step"
+    assert min(np.diff(held)) < 256 * 250 / 2, "under half a byte a step"
 
 
 def test_quick_normalize_equals_vec_normalize():

@@ -45,6 +45,7 @@ class Mirror:
 
     Attributes:
         table: `(4, parameters)` every parameter's value, gradient and two moments.
+        observed: the entries of one observation.
         actor, critic: packed `Layers`, whose weights and gradients are views of the table.
         choices: the number of choices of each discrete action entry; empty for a Box.
         steps: Adam's count of its steps.
@@ -52,7 +53,7 @@ class Mirror:
 
     def __init__(self, policy: Any) -> None:
         self._optimizer = policy.optimizer
-        self.parameters = list(policy.parameters())
+        self.parameters, self.observed = list(policy.parameters()), policy.features_dim
         room = sum(math.prod(_padded(n, WIDTH) for n in one.shape) for one in self.parameters)
         self.table, self._used = aligned_zeros(4, room), 0
         self._views: list[tuple[torch.Tensor, Floats32]] = []

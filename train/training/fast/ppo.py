@@ -236,6 +236,11 @@ class FastPPO(PPO):
 def _values(mirror: Mirror, observations: Any, inputs: Floats32, values: Floats32) -> Floats32:
     """Fills `inputs` with the observations, and `values` with the critic's estimates."""
     rows = np.ascontiguousarray(observations, np.float32).reshape(len(values), -1)
+    if rows.shape[1] != mirror.observed:
+        raise ValueError(
+            f"an observation has {rows.shape[1]} entries, and its space {mirror.observed}: a "
+            'wrapper that changes observations must also change info["terminal_observation"]'
+        )
     acting.estimate_values(mirror.critic, rows, inputs, values)
     return values
 
