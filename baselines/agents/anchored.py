@@ -17,7 +17,9 @@ from pricing_gym.core.settings import Options
 _NARROWEST, _WIDEST = 0.02, 0.3
 #: How far a stretch's end can lie from its gap's, as a share of the schedule.
 _PAST_GAP = 0.2
-_LEAST_RANGE = 2.5
+_LEAST_RANGE, _MOST_RANGE = 2.5, math.log(100)
+#: The log of the most that a stretch grows by, which keeps it finite.
+_MOST_GROWTH = 50.0
 
 
 class AnchoredOptions(Options):
@@ -27,7 +29,8 @@ class AnchoredOptions(Options):
         ge=0,
         le=20,
         description="The size output s scales the move by exp(range·s). By default the range is "
-        f"the log of a search's periods for each output of the move, and at least {_LEAST_RANGE}.",
+        "the log of a search's periods for each output of the move, "
+        f"kept between {_LEAST_RANGE} and {_MOST_RANGE:.1f}.",
     )
     slide: float = Field(
         2.0, ge=0, description="How far the last output slides the anchor from its rest."
@@ -58,7 +61,7 @@ class Anchored(ActionForm):
         self.size = directions + 2
         options, step_range = self.options, self.options.step_range
         if step_range is None:  # The longer a search can dwell on a direction, the finer it gets.
-            step_range = max(math.log(self._best.span / directions), _LEAST_RANGE)
+            step_range = min(max(math.log(self._best.span / directions), _LEAST_RANGE), _MOST_RANGE)
         self._rules = options.scale, step_range, options.slide, options.rest
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
@@ -103,7 +106,7 @@ def _move(
                 centre = 0.5 * (outputs[lane, 0] + 1.0)
                 reach = _NARROWEST * (_WIDEST / _NARROWEST) ** (0.5 * (outputs[lane, 1] + 1.0))
                 first, stop = (centre - reach) * entries, (centre + reach) * entries
-            growth = math.exp(2.0 * step * outputs[lane, 2]) - 1.0
+            growth = math.exp(min(2.0 * step * outputs[lane, 2], _MOST_GROWTH)) - 1.0
             for entry in range(max(int(first + 0.5), 0), min(int(stop + 0.5), entries)):
                 actions[lane, entry] += growth * (actions[lane, entry] + 1.0)
     return actions

@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from pricing_baselines.agents.gaps import GapInTurn
 from pricing_baselines.agents.moves import WINDOW, Moves, entry_in_turn, moves_for
 from pricing_baselines.agents.parts import Features, Memory, Setup, Tracker
 from pricing_baselines.agents.trials import SINCE_SHOCK, BestTrial, RecentTrials
@@ -57,7 +58,7 @@ class LastTrial(Tracker):
         self._outcomes = slice(self._first, self._first + outcomes)
         self._in_turn = moves_for(setup) is Moves.IN_TURN
         self._sold_in_turn = self._in_turn and outcomes == entries
-        bins = 0 if moves_for(setup) is Moves.GAP else _BINS
+        bins = 0 if (GapInTurn,) in setup.trackers else _BINS
         self.posted_size = WINDOW if self._in_turn else min(entries, bins)
         self.sold_size = WINDOW if self._sold_in_turn else min(outcomes, bins)
         self.paired = entries in (1, outcomes)

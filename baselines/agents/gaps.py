@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_baselines.agents.moves import Moves, moves_for
+from pricing_baselines.agents.moves import first_own_outcome
 from pricing_baselines.agents.parts import Features, Memory, Setup, Tracker
 from pricing_baselines.agents.trials import BestTrial
 from pricing_gym.core.arrays import Floats, Floats32, Ints
@@ -33,13 +33,10 @@ class Turn(NamedTuple):
 
 
 class GapInTurn(Tracker):
-    """The last of the outcomes are taken as the entries' own."""
-
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._best = setup.tracker(BestTrial)
-        outcomes = len(setup.market.outcome_entries)
-        self._first = setup.column("profit[-1]") + 1 + outcomes - setup.start.size
+        self._first = setup.column("profit[-1]") + 1 + (first_own_outcome(setup) or 0)
 
     def start(self, observations: Floats32) -> Turn:
         lanes, places = len(observations), self.setup.start.size + 1
@@ -137,14 +134,14 @@ class Gaps(Features):
 
     For that gap between sales and three beside it, the network sees the length, the sales and how
     far the prices have moved. It also sees the sales from there on, and the last move that failed
-    there. It sees nothing unless there are over 32 prices, with an outcome for each.
+    there. It sees nothing with another action form, or unless there are over 32 prices, with an
+    outcome for each.
     """
 
     name = "gaps"
 
     def prepare(self) -> None:
-        cut = moves_for(self.setup) is Moves.GAP
-        self._turn = self.setup.tracker(GapInTurn) if cut else None
+        self._turn = self.setup.trackers.get((GapInTurn,))
 
     def read(self, observations: Floats32, memory: Memory) -> list[np.ndarray]:
         return [memory.of(self._turn).shown] if self._turn else []

@@ -1,6 +1,8 @@
-"""How the general recipe's few outputs reach a schedule. Only the spaces' sizes decide."""
+"""How the general recipe's few outputs reach a schedule. Only the spaces decide."""
 
 from enum import IntEnum
+from itertools import groupby
+from string import digits
 
 from pricing_baselines.agents.parts import Setup
 from pricing_gym.core.compiled import inline
@@ -24,7 +26,23 @@ def moves_for(setup: Setup) -> Moves:
         return Moves.TOGETHER
     if entries <= _MOST_IN_TURN:
         return Moves.IN_TURN
-    return Moves.GAP if len(setup.market.outcome_entries) >= entries else Moves.STRETCH
+    return Moves.STRETCH if first_own_outcome(setup) is None else Moves.GAP
+
+
+def first_own_outcome(setup: Setup) -> int | None:
+    """Where the outcomes begin that go one with each entry, if there are such.
+
+    They are all the outcomes, or the last of a run whose names differ only in a closing number.
+    """
+    entries, stop = setup.start.size, 0
+    stems = [entry.name.rstrip(digits) for entry in setup.market.outcome_entries]
+    if len(stems) == entries:
+        return 0
+    for _, run in groupby(stems):
+        stop += (length := len(list(run)))
+        if length in (entries, entries + 1):  # One more counts those who bought nothing.
+            return stop - entries
+    return None
 
 
 @inline

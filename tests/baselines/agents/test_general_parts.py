@@ -1,11 +1,13 @@
 """The general recipe's parts, each against a slow reference."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from pricing_baselines.agents.assembly import Assembly
+from pricing_baselines.agents.moves import first_own_outcome
 from pricing_gym.core.registry import market_spec
 from pricing_gym.play.simulation import Simulation
 
@@ -100,6 +102,42 @@ def test_gaps_show_the_best_trial_s_sales_around_the_gap_in_turn():
     assert failures
 
 
+@pytest.mark.parametrize("form", [{"bump": {}}, {"knots": {"count": 2}}])
+def test_with_another_action_form_the_sales_are_in_bins_and_not_in_gaps(form):
+    *_, sold = next(play("long, with sales", action=form))
+    *_, unsold = next(play("long", action=form))
+    assert sold.size == unsold.size + 12
+
+
+def numbered(stem, count):
+    return [f"{stem}_{number}" for number in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("names", "first"),
+    [
+        ([f"{number} sold" for number in range(40)], 0),
+        (numbered("bought", 41), 1),
+        ([*numbered("quantity", 40), *numbered("covariate", 3)], 0),
+        (["visits", *numbered("sold", 40), "returns"], 1),
+        (numbered("sold", 39), None),
+        (numbered("sold", 80), None),
+        ([f"{number} sold" for number in range(41)], None),
+    ],
+)
+def test_outcomes_are_paired_with_prices_only_where_their_names_say_how(names, first):
+    market = SimpleNamespace(outcome_entries=[SimpleNamespace(name=name) for name in names])
+    assert first_own_outcome(SimpleNamespace(start=np.zeros(40), market=market)) == first
+
+
+def test_the_largest_move_of_a_long_schedule_is_still_a_price():
+    market, form = market_spec("NonlinearBundle-v0").build(), {"anchored": {"step_range": 20}}
+    assembly = Assembly(market, np.resize([-1.0, 0.0], 100), FEATURES, form)
+    seen = np.zeros((1, len(assembly.setup.observation_names)), np.float32)
+    posted = assembly.action(np.ones((1, 5)), seen, assembly.start(seen))
+    assert set(posted[0]) == {-1, 0, 1}
+
+
 def test_the_phase_turns_by_the_golden_angle_from_each_shock():
     for _, _, trials, inputs in searches("shocks", features={"phase": {}}):
         angle = np.radians(137.50776) * len(trials)
@@ -107,11 +145,16 @@ def test_the_phase_turns_by_the_golden_angle_from_each_shock():
 
 
 @pytest.mark.parametrize(
-    ("env_id", "step_range"),
-    [("PureBundle-v0", np.log(100)), ("MixedBundle-v0", np.log(50)), ("LinearDemand-v0", 2.5)],
+    ("spec", "step_range"),
+    [
+        (["PureBundle-v0"], np.log(100)),
+        (["MixedBundle-v0"], np.log(50)),
+        (["LinearDemand-v0"], 2.5),
+        (["LinearDemand-v0", {"horizon": 10_000}], np.log(100)),
+    ],
 )
-def test_a_longer_search_for_fewer_prices_has_a_wider_range_of_steps(env_id, step_range):
-    market = market_spec(env_id).build()
+def test_a_longer_search_for_fewer_prices_has_a_wider_range_of_steps(spec, step_range):
+    market = market_spec(*spec).build()
     assembly = Assembly(market, np.zeros(len(market.parameter_names)), FEATURES, ACTION)
     seen = np.zeros((1, len(assembly.setup.observation_names)), np.float32)
     outputs = np.ones((1, assembly.form.size))
