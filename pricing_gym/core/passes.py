@@ -1,4 +1,8 @@
-"""Work that numba's front end can be spared, with the same machine code as the result."""
+"""Work that numba's front end can be spared, with the same machine code as the result.
+
+The quicker `min` and `max` of two numbers hold for all numba code in the process, with the values
+and types that numba's own give.
+"""
 
 import dis
 import operator

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from pricing_baselines.agents.assembly import Assembly
 from pricing_gym.core.errors import InputError, unknown
+from pricing_gym.core.registry import market_spec
 from pricing_gym.core.settings import Options
 from pricing_gym.core.storage import check_format
 from pricing_gym.play.policies import policy_names
@@ -94,9 +95,9 @@ def load_config(
 ) -> Config:
     """The algorithm's defaults, under the task's config or the user's file, under `changes`.
 
-    With no config of its own, or one whose parts refuse its settings, a task takes the general
-    recipe for PPO. For another algorithm it takes the parts in `RELEASED`. `as_released` takes
-    PPO's config from there too, and so do `changes` to a part that only that config has.
+    PPO takes the first that suits of the task's own config, the general recipe and its config in
+    `RELEASED`, preferring one whose parts `changes` reach into. `as_released` asks for the last,
+    whose parts are also the default for another algorithm.
     """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
@@ -110,11 +111,12 @@ def load_config(
         layer = general if algo == "ppo" else _parts(general)
     elif algo != "ppo":
         layer = _first_of(FOLDER / algo, _names_for(task)) or _parts(released)
+    elif as_released:
+        layer = released
     else:
-        layers = [layer for layer in (own_config(task), general) if layer]
+        layers = [own_config(task) or general, general, released]
+        layers.sort(key=lambda one: -len(_tuned_parts(changes, defaults | one)))
         layer = next((one for one in layers if _suits(task, defaults, one, changes)), layers[0])
-        if as_released or _tuned_parts(changes, defaults | released) > _tuned_parts(changes, layer):
-            layer = released
     return _laid_over(defaults, layer, changes)
 
 
@@ -128,10 +130,11 @@ def _laid_over(defaults: _Keys, layer: _Keys, changes: _Keys) -> Config:
 
 def _suits(task: Task, defaults: _Keys, layer: _Keys, changes: _Keys) -> bool:
     try:
-        config, market = _laid_over(defaults, layer, changes), task.spec().build()
-        named = isinstance(config.start, str)
-        start = [0.0] * len(market.parameter_names) if named else config.start
-        Assembly(market, start, config.features, config.action, config.reward)
+        config = _laid_over(defaults, layer, changes)
+        for spec in task.spec(), market_spec(task.env_id, task.settings | config.settings):
+            market, named = spec.build(), isinstance(config.start, str)
+            start = [0.0] * len(market.parameter_names) if named else config.start
+            Assembly(market, start, config.features, config.action, config.reward)
     except InputError:
         return False
     return True

@@ -67,8 +67,8 @@ def test_the_noise_stays_above_its_floor_which_yields_to_a_lower_start():
         run = pricing_train.train(ID, steps=1280, env_kwargs=SHORT, config="general", tune=tune)
         return read_archive(run.state_file, 1)[1]["policy.log_std"]
 
-    np.testing.assert_allclose(final(log_std_floor=[-1, -1.2]), -1.19, atol=0.01)
-    assert (final(log_std_floor=None) < -1.3).all()
+    np.testing.assert_allclose(final(log_std_floor=[-1, -1.2], log_std_init=-1), -1.19, atol=0.01)
+    assert (final(log_std_floor=None, log_std_init=-1) < -1.3).all()
     assert (final(log_std_init=-5) <= -5).all()
 
 
@@ -122,11 +122,14 @@ def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
         (ID, {"env_kwargs": {"consumers": 5}}, "marginal_buyer"),
         (ID, {"env_kwargs": {"signal_shocks": False}}, "anchored"),
         (ID, {"env_kwargs": {"consumers": 1000}}, "anchored"),
+        (ID, {"tune": {"settings.consumers": 1000}}, "anchored"),
+        (ID, {"tune": {"features.trials.periods": 2}}, "anchored"),
         (ID, {"tune": {"action": {"absolute": {}}}}, "absolute"),
+        (ID, {"tune": {"action.relative.scale": 0.1, "reward.profit": {}}}, "relative"),
         ("NewsDelivery-v0", {"env_kwargs": {"steps": 2}}, "anchored"),
     ],
 )
-def test_the_recipe_stands_in_where_a_task_s_own_parts_do_not_suit(task, keywords, form):
+def test_another_config_stands_in_where_a_task_s_own_parts_do_not_suit(task, keywords, form):
     chosen = api.plan(task, **keywords)[0].config
     assert list(chosen.action) == [form]
     assert ("prospects" in chosen.features) == (form == "marginal_buyer")
