@@ -29,8 +29,8 @@ class AnchoredOptions(Options):
         ge=0,
         le=20,
         description="The size output s scales the move by exp(range·s). By default the range is "
-        "the log of a search's periods for each output of the move, "
-        f"kept between {_LEAST_RANGE} and {_MOST_RANGE:.1f}.",
+        "the log of a search's periods for each output of the move, or for each price where no "
+        f"sales guide a stretch. It is kept between {_LEAST_RANGE} and {_MOST_RANGE:.1f}.",
     )
     slide: float = Field(
         2.0, ge=0, description="How far the last output slides the anchor from its rest."
@@ -56,9 +56,10 @@ class Anchored(ActionForm):
         self._best = self.setup.tracker(BestTrial)
         self._moves = moves_for(self.setup)
         self._turn = self.setup.tracker(GapInTurn) if self._moves is Moves.GAP else None
-        of_move = {Moves.TOGETHER: self.setup.start.size, Moves.IN_TURN: WINDOW + 1}
-        directions = of_move.get(self._moves, 3)
-        self.size = directions + 2
+        entries = self.setup.start.size
+        of_move = {Moves.TOGETHER: entries, Moves.IN_TURN: WINDOW + 1}.get(self._moves, 3)
+        self.size = of_move + 2
+        directions = entries if self._moves is Moves.STRETCH else of_move
         options, step_range = self.options, self.options.step_range
         if step_range is None:  # The longer a search can dwell on a direction, the finer it gets.
             step_range = min(max(math.log(self._best.span / directions), _LEAST_RANGE), _MOST_RANGE)

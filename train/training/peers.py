@@ -12,6 +12,10 @@ import numpy as np
 from pricing_gym.core.arrays import Floats32, Ints
 from pricing_gym.core.compiled import kernel
 
+#: How much of a group's mean advantage the critic still learns. With none, nothing holds its
+#: estimates' level, and a long run gets worse. With all, they are noisy.
+_SHARED_WEIGHT = 0.1
+
 
 class Peers:
     """Groups of `size` lanes in a row. Lanes that are left over join the last.
@@ -37,11 +41,13 @@ class Peers:
         """Compare a lane's state with its peers' states too, in a full rollout buffer.
 
         A lane's critic cannot see how its peers are doing. With these targets it need not: it
-        learns only how much better one state is than another in the same market.
+        learns mostly how much better one state is than another in the same market.
         """
         if self._shared:
-            buffer.advantages = self.centred(buffer.advantages)
-            buffer.returns = buffer.advantages + buffer.values
+            own = buffer.advantages
+            buffer.advantages = self.centred(own)
+            shared = own - buffer.advantages
+            buffer.returns = buffer.values + buffer.advantages + _SHARED_WEIGHT * shared
 
 
 @kernel

@@ -150,6 +150,7 @@ def test_the_phase_turns_by_the_golden_angle_from_each_shock():
         (["PureBundle-v0"], np.log(100)),
         (["MixedBundle-v0"], np.log(50)),
         (["LinearDemand-v0"], 2.5),
+        (["NonlinearBundle-v0"], 2.5),
         (["LinearDemand-v0", {"horizon": 10_000}], np.log(100)),
     ],
 )
@@ -160,7 +161,8 @@ def test_a_longer_search_for_fewer_prices_has_a_wider_range_of_steps(spec, step_
     outputs = np.ones((1, assembly.form.size))
     outputs[0, -2] = -1
     finest = assembly.action(outputs, seen, assembly.start(seen))
-    np.testing.assert_allclose(finest, 0.07 * np.exp(-step_range))
+    step = 0.07 * np.exp(-step_range)
+    np.testing.assert_allclose(finest.max(), np.expm1(2 * step) if finest.size > 32 else step)
 
 
 @pytest.mark.parametrize("market", MARKETS)

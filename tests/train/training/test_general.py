@@ -51,7 +51,9 @@ def test_advantages_are_centred_among_peers_and_a_lone_lane_keeps_its_own():
     Peers(4, 2).centre_advantages(buffer)
     wanted = (advantages - advantages[:, [1, 0, 3, 2]]) / 2
     np.testing.assert_allclose(buffer.advantages, wanted, atol=1e-6)
-    np.testing.assert_allclose(buffer.returns, values + wanted, atol=1e-6)
+    np.testing.assert_allclose(
+        buffer.returns, values + wanted + 0.1 * (advantages - wanted), atol=1e-6
+    )
     assert Peers(1, 8).centred(np.array([3.0])) == 3
 
 
