@@ -70,7 +70,8 @@ class CountedBuyers(Tracker):
 
     def start(self, observations: Floats32) -> Counts:
         lanes, consumers = len(observations), self.setup.market.settings.consumers
-        counts = Counts(*np.zeros((4, lanes, consumers)), np.zeros((lanes, 3)))
+        low, high, odds, by_the_article = np.zeros((4, lanes, consumers))
+        counts = Counts(low, high, odds, by_the_article, np.zeros((lanes, 3)))
         _count(observations, self._profit, np.zeros(lanes, np.int64), pack(counts), self.rules)
         return counts
 

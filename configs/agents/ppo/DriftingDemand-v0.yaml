@@ -1,7 +1,7 @@
 # Read the posterior, and choose the side and size of a step from the myopic price. Peers take out
 # the drift's noise.
 format: 1
-steps: 12_000_000
+steps: 24_000_000
 lanes: 1000
 peers: 8
 start: zero

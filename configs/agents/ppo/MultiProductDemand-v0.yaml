@@ -1,7 +1,7 @@
 # Step from the myopic prices in the direction where the slopes are least known, and in the one where
 # the period's lesson grows. The network chooses how far.
 format: 1
-steps: 3_000_000
+steps: 5_000_000
 lanes: 1000
 peers: 8
 start: zero

@@ -22,7 +22,7 @@ hyperparameters:
   n_epochs: 2
   learning_rate: 0.0035
   gamma: 1.0
-  gae_lambda: 0.88
+  gae_lambda: 0.93
   target_kl: 0.05
   log_std_init: -1.4
   net_arch: [32, 32]
