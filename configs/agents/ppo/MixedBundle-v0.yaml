@@ -23,5 +23,5 @@ hyperparameters:
   learning_rate: 0.004
   gamma: 1.0
   gae_lambda: 0.9
-  log_std_init: -1.6
+  log_std_init: -0.7
   net_arch: [32, 32]
