@@ -21,8 +21,6 @@ from pricing_gym.markets.bundles.valuations import demand, total_value, whole_va
 
 #: An observed profit is a float32, and so is off by at most half this share of itself.
 _ROUNDING = 2.0**-23
-#: With more articles on offer to all consumers, many counts would fit one rounded profit.
-_MOST_OFFERS = 5000
 #: The degrees of optimism whose choices the network is shown.
 _SHOWN = 0.4, 0.8
 #: The most that the last output moves the unit price, as a share of w.
@@ -55,8 +53,6 @@ class CountedBuyers(Tracker):
             raise InputError("it needs PureBundle-v0, TwoPartBundle-v0 or MixedBundle-v0")
         if not settings.signal_shocks:
             raise InputError("it needs signal_shocks=True")
-        if settings.consumers * settings.articles > _MOST_OFFERS:
-            raise InputError(f"it needs consumers times articles of at most {_MOST_OFFERS:,}")
         self.search, self._profit = setup.tracker(BestTrial), setup.column("profit[-1]")
         self.rules = pack(
             _Rules(
@@ -185,6 +181,9 @@ class MarginalBuyer(ActionForm):
     price or the fee, which puts a bracket on each one's taste. The first output is the optimism
     with which consumers are compared. The second picks a point in the chosen one's bracket, where
     -1 is the safe bottom. The third moves the unit price from the best for the brackets.
+
+    A period teaches nothing if several counts fit its rounded profit, as is usual with hundreds of
+    consumers and a unit price. It then prices for the tastes that it expects.
     """
 
     name = "marginal_buyer"

@@ -116,7 +116,11 @@ def load_config(
     else:
         layers = [own_config(task) or general, general, released]
         layers.sort(key=lambda one: -len(_tuned_parts(changes, defaults | one)))
-        layer = next((one for one in layers if _suits(task, defaults, one, changes)), layers[0])
+        # If none takes the changes, the error should come from one that suits the market.
+        suited = (
+            one for tried in (changes, {}) for one in layers if _suits(task, defaults, one, tried)
+        )
+        layer = next(suited, layers[0])
     return _laid_over(defaults, layer, changes)
 
 
@@ -164,10 +168,15 @@ def _parts(layer: _Keys) -> dict[str, Any]:
 
 
 def _tuned_parts(changes: _Keys, layer: _Keys) -> set[str]:
-    """Those of `changes` that reach into one of this config's parts."""
-    parts = {
+    """Those of `changes` that reach into one of this config's parts.
+
+    A config says `start: zero` where its action form has no use for a start.
+    """
+    parts: set[tuple[str, ...]] = {
         (kind, name) for kind in ("features", "action", "reward") for name in layer.get(kind, ())
     }
+    if layer.get("start") != "zero" or changes.get("start") == "zero":
+        parts.add(("start",))
     return {key for key in changes if tuple(key.split(".")[:2]) in parts}
 
 

@@ -4,6 +4,7 @@ format: 1
 steps: 15_360_000
 lanes: 1024
 peers: 8
+start: zero
 end_at_shocks: true
 features:
   clock:

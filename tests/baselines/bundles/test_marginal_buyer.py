@@ -38,6 +38,8 @@ def play(env_id, outputs_at, periods, **settings):
     [
         {},
         {"k_max": 2, "articles": 9, "consumers": 3, "w": 0.3},
+        {"consumers": 400},
+        {"consumers": 30, "articles": 3000},
         {"drift": 0.5, "shock_timing": "random", "observe": "sales"},
     ],
 )
@@ -71,7 +73,6 @@ def test_bisecting_and_then_playing_safe_earns_nearly_the_optimum_as_foreseen(en
         ("NonlinearBundle-v0", {}, "marginal_buyer", "PureBundle"),
         ("BundleDuopoly-v0", {}, "marginal_buyer", "PureBundle"),
         ("PureBundle-v0", {"signal_shocks": False}, "marginal_buyer", "signal_shocks"),
-        ("MixedBundle-v0", {"consumers": 51}, "marginal_buyer", "at most 5,000"),
         ("PureBundle-v0", {}, "absolute", "marginal_buyer"),
     ],
 )

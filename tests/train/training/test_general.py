@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import pricing_gym
 import pricing_train
 from pricing_baselines.agents.assembly import Assembly
 from pricing_baselines.agents.stored import read_archive
@@ -123,8 +124,9 @@ def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
         (ID, {}, "marginal_buyer"),
         (ID, {"env_kwargs": {"consumers": 5}}, "marginal_buyer"),
         (ID, {"env_kwargs": {"signal_shocks": False}}, "anchored"),
-        (ID, {"env_kwargs": {"consumers": 1000}}, "anchored"),
-        (ID, {"tune": {"settings.consumers": 1000}}, "anchored"),
+        (ID, {"tune": {"settings.signal_shocks": False}}, "anchored"),
+        (ID, {"tune": {"start": [0.5, 0.5]}}, "anchored"),
+        (ID, {"tune": {"start": "zero"}}, "marginal_buyer"),
         (ID, {"tune": {"features.trials.periods": 2}}, "anchored"),
         (ID, {"tune": {"action": {"absolute": {}}}}, "absolute"),
         (ID, {"tune": {"action.relative.scale": 0.1, "reward.profit": {}}}, "relative"),
@@ -135,6 +137,23 @@ def test_another_config_stands_in_where_a_task_s_own_parts_do_not_suit(task, key
     chosen = api.plan(task, **keywords)[0].config
     assert list(chosen.action) == [form]
     assert ("prospects" in chosen.features) == (form == "marginal_buyer")
+
+
+def test_a_typo_is_named_where_the_task_s_own_parts_refuse_the_market_too():
+    with pytest.raises(InputError, match="did you mean 'history'"):
+        pricing_train.train(
+            ID, env_kwargs={"signal_shocks": False}, tune={"features.histroy.periods": 2}
+        )
+
+
+def test_the_default_agent_plays_a_crowd_that_it_was_not_trained_on():
+    run = pricing_train.train(ID, steps=128, env_kwargs=SHORT, tune=SMALL)
+    crowd = SHORT | {"consumers": 200}
+    own, fixed = (
+        pricing_gym.evaluate(policy, ID, episodes=5, env_kwargs=crowd).returns.mean()
+        for policy in (run, "best-fixed")
+    )
+    assert own > 0.8 * fixed
 
 
 def test_features_that_show_nothing_are_refused():
