@@ -24,6 +24,8 @@ GENERAL = "general"
 GENERAL_FILE = FOLDER / "ppo" / f"{GENERAL}.yaml"
 #: PPO's configs in release 0.1.0, with which the runs that it began go on. Never edit them.
 RELEASED = FOLDER / "ppo" / "released"
+#: A short budget halves the lanes until it holds this many rollouts, or this many lanes are left.
+_FEWEST_ROLLOUTS, _FEWEST_LANES = 75, 128
 ALGORITHMS = ("ppo", "sac", "td3", "recurrent-ppo")
 MAX_LANES = 16_384
 #: In `opponents`, the agent's own earlier checkpoints.
@@ -121,7 +123,28 @@ def load_config(
             one for tried in (changes, {}) for one in layers if _suits(task, defaults, one, tried)
         )
         layer = next(suited, layers[0])
-    return _laid_over(defaults, layer, changes)
+    config = _laid_over(defaults, layer, changes)
+    ours = layer is general or (file is None and algo == "ppo" and layer is not released)
+    if ours and "steps" in changes and "lanes" not in changes:
+        return _narrowed(config)
+    return config
+
+
+def _narrowed(config: Config) -> Config:
+    """With fewer lanes where a short budget would otherwise hold too few updates to learn from."""
+    lanes, n_steps, batch = (
+        config.lanes,
+        *map(config.hyperparameters.get, ("n_steps", "batch_size")),
+    )
+    if not (isinstance(n_steps, int) and isinstance(batch, int) and batch > 0):
+        return config  # The algorithm names the fault.
+    while (
+        config.steps < _FEWEST_ROLLOUTS * lanes * n_steps
+        and lanes >= 2 * max(_FEWEST_LANES, config.peers)
+        and lanes // 2 * n_steps % batch == 0
+    ):
+        lanes //= 2
+    return config.model_copy(update={"lanes": lanes})
 
 
 def _laid_over(defaults: _Keys, layer: _Keys, changes: _Keys) -> Config:

@@ -66,7 +66,7 @@ def test_a_signalled_shock_can_end_an_episode(ends, steps):
 
 def test_the_noise_stays_above_its_floor_which_yields_to_a_lower_start():
     def final(**tune):
-        tune = SMALL | {"ent_coef": -1.0, "learning_rate": 0.05} | tune
+        tune = SMALL | {"ent_coef": -1.0, "learning_rate": 0.05, "n_epochs": 2} | tune
         run = pricing_train.train(ID, steps=1280, env_kwargs=SHORT, config="general", tune=tune)
         return read_archive(run.state_file, 1)[1]["policy.log_std"]
 
@@ -154,6 +154,23 @@ def test_the_default_agent_plays_a_crowd_that_it_was_not_trained_on():
         for policy in (run, "best-fixed")
     )
     assert own > 0.8 * fixed
+
+
+@pytest.mark.parametrize(
+    ("keywords", "width"),
+    [
+        ({"config": "general"}, 1024),
+        ({"config": "general", "steps": 4_000_000}, 1024),
+        ({"config": "general", "steps": 1_000_000}, 256),
+        ({"config": "general", "steps": 1}, 128),
+        ({"config": "general", "steps": 1, "tune": {"lanes": 1024}}, 1024),
+        ({"config": "general", "steps": 1, "tune": {"batch_size": 25_600}}, 512),
+        ({"config": config.GENERAL_FILE, "steps": 1}, 1024),
+        ({"steps": 1_000_000}, 512),
+    ],
+)
+def test_a_short_budget_plays_fewer_lanes_unless_the_user_chose_them(keywords, width):
+    assert api.plan(ID, **keywords)[0].config.lanes == width
 
 
 def test_features_that_show_nothing_are_refused():
