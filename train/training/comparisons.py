@@ -26,7 +26,7 @@ FORMAT = 1
 #: Ten of PPO's default rollouts.
 PLAIN_STEPS = 20_480
 ABLATED_TASKS = "TwoPartBundle-v0", "NonlinearBundle-v0-sales", "FiniteMonopoly-v0"
-ABLATION_STEPS = 7_680_000
+ABLATION_STEPS = 10_240_000
 _FEATURES = {"trials": {}, "statistics": {}, "gaps": {}, "phase": {"between_shocks": True}}
 
 

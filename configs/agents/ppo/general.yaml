@@ -1,6 +1,6 @@
 # One recipe for every market. It knows no market's model and reads no hidden state.
 format: 1
-steps: 30_720_000
+steps: 40_960_000
 lanes: 1024
 peers: 8
 end_at_shocks: true
@@ -17,10 +17,10 @@ reward:
 checkpoints: 5
 curve_periods: 20_000
 hyperparameters:
-  n_steps: 25
-  batch_size: 1600
-  n_epochs: 2
-  learning_rate: 0.0035
+  n_steps: 50
+  batch_size: 800
+  n_epochs: 1
+  learning_rate: 0.0025
   gamma: 1.0
   gae_lambda: 0.93
   target_kl: 0.05
