@@ -1,5 +1,5 @@
-# The general recipe, from a steep schedule. Fresh news earns most by pricing all three groups apart,
-# which no small move from `best-fixed` reveals.
+# The general recipe's parts, from a steep schedule. Fresh news earns most by pricing all three groups
+# apart, which no small move from `best-fixed` reveals.
 format: 1
 steps: 30_720_000
 lanes: 1024
