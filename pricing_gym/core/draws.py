@@ -16,6 +16,7 @@ from pricing_gym.core.compiled import inline, kernel, rare_kernel
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
+_BITS_OF_ONE = np.uint64(0x3FF0000000000000)
 
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
@@ -52,7 +53,9 @@ def skip(key: np.uint64, draws: int) -> np.uint64:
 
 @inline
 def _unit(bits: np.uint64) -> float:
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+    """Exactly `(top 52 bits + 0.5) / 2**52`. Only AVX-512 could convert a vector of integers."""
+    from_one_to_two = np.uint64(bits >> np.uint64(12) | _BITS_OF_ONE).view(np.float64)
+    return from_one_to_two - (1.0 - 2.0**-53)
 
 
 @inline

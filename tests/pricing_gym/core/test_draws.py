@@ -21,6 +21,12 @@ def test_a_stream_is_splitmix64():
             assert fork(key, index) == fork_each(np.array([key]), index)[0] == expected
 
 
+def test_a_uniform_is_the_middle_of_the_step_that_its_top_bits_name():
+    for key, values in zip(KEYS[:50], uniforms(KEYS[:50], 40), strict=True):
+        for value, bits in zip(values, splitmix64(int(key)), strict=False):
+            assert value == ((bits >> 12) + 0.5) / 2**52
+
+
 def test_uniforms_are_uniform_and_independent_along_and_across_streams():
     values = uniforms(KEYS, 500)
     assert stats.kstest(values.ravel(), "uniform").pvalue > 0.01
