@@ -1,12 +1,16 @@
 """Moving memory inside kernels, where a plain loop is too slow. Nothing here checks its bounds."""
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
+#: Without AVX-512, vector registers are half as many and half as wide, and a masked store is slow.
+AVX512 = "+avx512f" in get_host_cpu_features()
 #: Entries that `copy_rows` moves at a time.
 _PIECE = 8
 #: Wide rows lie too far apart for the processor to fetch them in time by itself.
@@ -70,33 +74,41 @@ def copy_rows(
         goal = context.make_array(target)(context, builder, values[1])
         width, size = (cgutils.unpack_tuple(builder, one.shape)[-1] for one in (origin, goal))
         zero, one, piece = map(cgutils.intp_t, (0, 1, _PIECE))
-        left_over = builder.urem(width, piece)
-        whole = builder.sub(width, left_over)
+        rows = partial(cgutils.for_range_slice, builder, *values[3:], one)
+        last_piece = builder.sub(width, piece)
 
         def places(row: Any, at: Any) -> tuple[Any, Any]:
             read = builder.gep(origin.data, [builder.add(builder.mul(row, width), at)])
             write = builder.gep(goal.data, [builder.add(builder.mul(row, size), at)])
             return read, builder.gep(write, [values[2]])
 
-        with (
-            builder.if_then(cgutils.is_not_null(builder, whole)),
-            cgutils.for_range_slice(builder, *values[3:], one) as (row, _),
-            cgutils.for_range_slice(builder, zero, whole, piece) as (at, _),
-        ):
-            _fetch(builder, places(builder.add(row, row.type(_ROWS_AHEAD)), at)[1])
-            _copy_piece(builder, *places(row, at), piece)
-        with (
-            builder.if_then(cgutils.is_not_null(builder, left_over)),
-            cgutils.for_range_slice(builder, *values[3:], one) as (row, _),
-        ):
-            _copy_piece(builder, *places(row, whole), left_over)
+        with builder.if_else(builder.icmp_signed(">=", width, piece)) as (wide, narrow):
+            with wide, rows() as (row, _):
+                with cgutils.for_range_slice(builder, zero, last_piece, piece) as (at, _):
+                    _fetch(builder, places(builder.add(row, row.type(_ROWS_AHEAD)), at)[1])
+                    _copy(builder, *places(row, at), _PIECE)
+                _copy(builder, *places(row, last_piece), _PIECE)  # It may overlap the one before.
+            with narrow:
+                if AVX512:
+                    with builder.if_then(cgutils.is_not_null(builder, width)), rows() as (row, _):
+                        _copy_masked(builder, *places(row, zero), width)
+                else:
+                    with cgutils.for_range(builder, width) as columns, rows() as (row, _):
+                        _copy(builder, *places(row, columns.index), 1)
 
     if {source.layout, target.layout} != {"C"} or target.dtype != types.float32:
         return None
     return types.void(source, target, types.intp, types.intp, types.intp), generate
 
 
-def _copy_piece(builder: Any, read: Any, write: Any, count: Any) -> None:
+def _copy(builder: Any, read: Any, write: Any, count: int) -> None:
+    given, single = ir.VectorType(read.type.pointee, count), ir.VectorType(ir.FloatType(), count)
+    numbers = builder.load(builder.bitcast(read, given.as_pointer()), align=4)
+    numbers = numbers if given == single else builder.fptrunc(numbers, single)
+    builder.store(numbers, builder.bitcast(write, single.as_pointer()), align=4)
+
+
+def _copy_masked(builder: Any, read: Any, write: Any, count: Any) -> None:
     """Copy up to `_PIECE` numbers, with one masked load and one masked store."""
     bits = builder.sub(builder.shl(count.type(1), count), count.type(1))
     bits = builder.trunc(bits, ir.IntType(_PIECE))
