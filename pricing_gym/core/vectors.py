@@ -28,6 +28,7 @@ WIDTH = 8
 Vector: TypeAlias = Any
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_WHOLE = ir.VectorType(cgutils.int32_t, WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -42,7 +43,7 @@ def _widen(context: Any, builder: Any, value: Any, kind: types.Type) -> Any:
     if not isinstance(kind, types.Number):
         return value
     first = _join(builder, [context.cast(builder, value, kind, types.float64)])
-    return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, WIDTH)(None))
+    return builder.shuffle_vector(first, first, _WHOLE(None))
 
 
 def _apply(name: str, builder: Any, values: Any) -> Any:
@@ -180,6 +181,20 @@ def read_row(_typing_context: Any, table: Any, row: Any) -> Any:
 
 
 @intrinsic
+def read_rows(_typing_context: Any, table: Any, rows: Any) -> Any:
+    """Each lane's entry of such a table, from the row that its whole number names."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[0]).data
+        starts = builder.mul(builder.fptosi(values[1], _WHOLE), _WHOLE([WIDTH] * WIDTH))
+        lanes = map(cgutils.int32_t, range(WIDTH))
+        places = (builder.add(builder.extract_element(starts, lane), lane) for lane in lanes)
+        return _join(builder, [builder.load(builder.gep(data, [place])) for place in places])
+
+    return _VECTOR(table, _VECTOR), generate
+
+
+@intrinsic
 def write_row(_typing_context: Any, table: Any, row: Any, vector: Any) -> Any:
     """`table[row] = vector`, for such a table."""
 
@@ -204,7 +219,7 @@ def lowest(_typing_context: Any, vector: Any) -> Any:
     """The lowest of the lanes' whole numbers, as an integer."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        whole = builder.fptosi(values[0], ir.VectorType(cgutils.int32_t, WIDTH))
+        whole = builder.fptosi(values[0], _WHOLE)
         least = call_llvm(builder, f"vector.reduce.smin.v{WIDTH}i32", cgutils.int32_t, whole)
         return builder.sext(least, cgutils.intp_t)
 

@@ -20,6 +20,7 @@ from pricing_gym.core.vectors import (
     in_lane,
     lowest,
     read_row,
+    read_rows,
     scatter,
     spread,
     where,
@@ -205,12 +206,9 @@ def _best_purchase(
     ):
         for _ in range(_ROWS_AT_ONCE):
             row, quantity = row + 1, quantity + 1.0
-            price = read_row(rules.totals, row)
-            surplus = total_value(reach, quantity, w) - price
+            surplus = total_value(reach, quantity, w) - read_row(rules.totals, row)
             surplus = where((quantity <= valued) & (quantity > fewest), surplus, -np.inf)
-            takes = surplus >= best - tie
-            chosen, payment = where(takes, quantity, chosen), where(takes, price, payment)
-            best = max(best, surplus)
+            chosen, best = where(surplus >= best - tie, quantity, chosen), max(best, surplus)
 
     # The rest are worth nothing, and are taken while they cost nothing.
     most_paid = where(chosen >= valued, whole - best + tie, -np.inf)
@@ -218,9 +216,8 @@ def _best_purchase(
         price = read_row(rules.totals, row)
         if not anywhere(price <= most_paid):
             break
-        takes = (row > chosen) & (price <= most_paid)
-        chosen, payment = where(takes, row, chosen), where(takes, price, payment)
-    return chosen, payment
+        chosen = where((row > chosen) & (price <= most_paid), row, chosen)
+    return chosen, read_rows(rules.totals, chosen)
 
 
 @inline

@@ -1,26 +1,28 @@
 """Who is in the market. A *cohort* is the buyers of one group who arrived on the same day.
 
 Valuations are redrawn daily, so a cohort's buyers are interchangeable and a lane keeps only their
-number. Random numbers are drawn in loops of their own, which the compiler vectorises.
+number. Random numbers are drawn in loops of their own, which the compiler vectorises. They `skip`
+along their streams, since a vector of indices would cost a slow multiplication.
 """
 
 import numpy as np
 
 from pricing_gym.core.arrays import Floats, Ints
 from pricing_gym.core.compiled import inline
-from pricing_gym.core.draws import fork, uniform
+from pricing_gym.core.draws import fork, skip, uniform
+from pricing_gym.core.memory import AVX512
 from pricing_gym.markets.finite.records import CLOSED, Counts, Draws, Records
 from pricing_gym.markets.finite.valuations import ask_of
 
 #: Cohorts are counted in whole vectors of this many buyers, which spares the loop a slow tail.
-_VECTOR = 8
+_VECTOR = 8 if AVX512 else 4
 
 
 @inline
 def draw_arrivals(key: np.uint64, days: int, arrival_days: Draws) -> None:
     """Each buyer arrives on a uniformly random day."""
     for buyer in range(arrival_days.size):
-        arrival_days[buyer] = np.int32(uniform(key, buyer) * days)
+        arrival_days[buyer], key = np.int32(uniform(key, 0) * days), skip(key, 1)
 
 
 @inline
@@ -53,7 +55,8 @@ def count_keen(key: np.uint64, first: int, cohorts: Counts, widest: float, keen:
         if widest < 1.0:
             ranks, count = fork(key, first + cohort), np.int64(0)
             for buyer in range((present + _VECTOR - 1) // _VECTOR * _VECTOR):
-                count += (uniform(ranks, buyer) < widest) & (buyer < present)
+                count += (uniform(ranks, 0) < widest) & (buyer < present)
+                ranks = skip(ranks, 1)
         keen[cohort] = count
         total += int(count)
     return total
@@ -71,8 +74,9 @@ def strike_off(
         for cohort in range(cohorts.size):
             cohorts[cohort] -= keen[cohort]
         return
+    key = skip(key, first)
     for sale in range(places.size):
-        places[sale] = np.int32(uniform(key, first + sale) * (buyers - sale))
+        places[sale], key = np.int32(uniform(key, 0) * np.int32(buyers - sale)), skip(key, 1)
     end = gone_before = 0
     for cohort in range(cohorts.size - 1):
         end += keen[cohort]

@@ -23,15 +23,15 @@ def _choose(
     Choices are met in rising quantity, so the last one within `TIE` of the best so far is the
     largest within `TIE` of the best of all. `powers` is each bundle's `x^b`.
     """
-    best = bought = paid = 0.0  # Eq. 3: buying nothing is free.
-    nearest = math.inf
+    best, nearest = 0.0, math.inf  # Eq. 3: buying nothing is free.
+    buys, chosen = False, 0
     for bundle in range(powers.size):
-        x, t = offer[2 * bundle], offer[2 * bundle + 1]
-        utility = a * powers[bundle] - t  # Eq. 1
+        utility = a * powers[bundle] - offer[2 * bundle + 1]  # Eq. 1
         best = max(best, utility)
         nearest = min(nearest, abs(utility - (best - TIE)))
-        if utility >= best - TIE:
-            bought, paid = x, t
+        takes = utility >= best - TIE  # Too hard to predict for an `if` to be quick.
+        buys, chosen = buys | takes, max(chosen, takes * bundle)
+    bought, paid = buys * offer[2 * chosen], buys * offer[2 * chosen + 1]
 
     slope, (last_x, last_t) = offer[-1], last
     if slope * last_x < a * b:  # Otherwise V'(last_x) <= slope, since V'(x) <= ab / x.
