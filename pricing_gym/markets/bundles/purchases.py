@@ -199,15 +199,16 @@ def _best_purchase(
     valued = valued_articles(reach, len(rules.scales))
     whole = total_value(reach, valued, w)
     chosen, best = fewest, total_value(reach, min(fewest, valued), w) - payment
-    row, quantity = lowest(fewest), spread(lowest(fewest))
+    row, quantity = lowest(fewest), float(lowest(fewest))
     # Totals never fall, so stop where even all the value would not bring the next one to a tie.
     while row < affordable and anywhere(
         (quantity < valued) & (whole + 2.0 * tie - read_row(rules.totals, row + 1) >= best)
     ):
         for _ in range(_ROWS_AT_ONCE):
             row, quantity = row + 1, quantity + 1.0
+            # Past `valued` Eq. 2 falls short, which only leaves a quantity to the next loop.
             surplus = total_value(reach, quantity, w) - read_row(rules.totals, row)
-            surplus = where((quantity <= valued) & (quantity > fewest), surplus, -np.inf)
+            surplus = where(quantity > fewest, surplus, -np.inf)
             chosen, best = where(surplus >= best - tie, quantity, chosen), max(best, surplus)
 
     # The rest are worth nothing, and are taken while they cost nothing.
