@@ -83,10 +83,16 @@ class Assembly:
         size = len(market.parameter_names)
         if len(start) != size:
             raise InputError(f"start must hold {size} numbers, got {len(start)}")
-        if len(action) != 1 or not features:
+        if not action or not features:
             raise InputError("an agent needs one action form and at least one kind of features")
         self.setup = setup = Setup(market, np.clip(np.array(start, np.float64), -1.0, 1.0))
-        self.form: ActionForm = _build(ActionForm, action, setup)[0]
+        forms: list[ActionForm] = _build(ActionForm, action, setup)
+        if len(forms) > 1:
+            raise InputError(
+                f"an agent needs one action form, got {' and '.join(action)}; to replace one, set "
+                f"the whole key, as in action={{{forms[-1].name}: {{}}}}"
+            )
+        self.form = forms[0]
         setup.outputs = self.form.size
         self.features: list[Features] = _build(Features, features, setup)
         self.rewards: list[Reward] = _build(Reward, reward or {}, setup)

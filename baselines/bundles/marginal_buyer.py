@@ -183,7 +183,8 @@ class MarginalBuyer(ActionForm):
     -1 is the safe bottom. The third moves the unit price from the best for the brackets.
 
     A period teaches nothing if several counts fit its rounded profit, as is usual with hundreds of
-    consumers and a unit price. It then prices for the tastes that it expects.
+    consumers and a unit price. It then prices for the tastes that it expects, and training takes
+    the general recipe unless a config asks for this form.
     """
 
     name = "marginal_buyer"
@@ -191,6 +192,10 @@ class MarginalBuyer(ActionForm):
     def prepare(self) -> None:
         self._counted = self.setup.tracker(CountedBuyers)
         self.size = 1 + self.setup.start.size
+        market, crowd = self.setup.market, self.setup.market.settings.consumers
+        # A wrong count fits if it leaves a whole number of payments, to within the rounding.
+        payments = crowd * (1 if market.form == PURE else market.settings.articles)
+        self.at_home = crowd * payments * _ROUNDING <= 1.0
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
         counts = memory.of(self._counted)

@@ -3,6 +3,8 @@
 import copy
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -60,7 +62,7 @@ class Config(Options):
         "best-fixed", description="The action that relative forms and searches start from."
     )
     features: Choices = Field(min_length=1)
-    action: Choices = Field(min_length=1, max_length=1)
+    action: Choices = Field(min_length=1)
     reward: Choices = Field(min_length=1, description="Terms to add up.")
     settings: dict[str, Any] = Field(
         default_factory=dict, description="Settings of the market that hold in training only."
@@ -118,30 +120,30 @@ def load_config(
     else:
         layers = [own_config(task) or general, general, released]
         layers.sort(key=lambda one: -len(_tuned_parts(changes, defaults | one)))
-        # If none takes the changes, the error should come from one that suits the market.
-        suited = (
-            one for tried in (changes, {}) for one in layers if _suits(task, defaults, one, tried)
-        )
-        layer = next(suited, layers[0])
+        layer = _first_to_suit(task, defaults, layers, changes)
     config = _laid_over(defaults, layer, changes)
     ours = layer is general or (file is None and algo == "ppo" and layer is not released)
     if ours and "steps" in changes and "lanes" not in changes:
-        return _narrowed(config)
+        return _narrowed(config, defaults["hyperparameters"] | layer.get("hyperparameters", {}))
     return config
 
 
-def _narrowed(config: Config) -> Config:
-    """With fewer lanes where a short budget would otherwise hold too few updates to learn from."""
-    lanes, n_steps, batch = (
-        config.lanes,
-        *map(config.hyperparameters.get, ("n_steps", "batch_size")),
-    )
-    if not (isinstance(n_steps, int) and isinstance(batch, int) and batch > 0):
+def _narrowed(config: Config, shipped: _Keys) -> Config:
+    """With fewer lanes where a short budget would otherwise hold too few updates to learn from.
+
+    SB3 warns of a last batch that is short, so the `shipped` sizes keep theirs whole.
+    """
+    lanes, sizes = config.lanes, itemgetter("n_steps", "batch_size")
+    try:
+        n_steps, batch = map(int, sizes(config.hyperparameters))
+    except (KeyError, TypeError, ValueError, OverflowError):
         return config  # The algorithm names the fault.
+    tuned = (n_steps, batch) != sizes(shipped)
     while (
         config.steps < _FEWEST_ROLLOUTS * lanes * n_steps
         and lanes >= 2 * max(_FEWEST_LANES, config.peers)
-        and lanes // 2 * n_steps % batch == 0
+        and lanes // 2 * n_steps >= batch
+        and (tuned or lanes // 2 * n_steps % batch == 0)
     ):
         lanes //= 2
     return config.model_copy(update={"lanes": lanes})
@@ -155,16 +157,25 @@ def _laid_over(defaults: _Keys, layer: _Keys, changes: _Keys) -> Config:
     return Config.parse(values, "config key")
 
 
-def _suits(task: Task, defaults: _Keys, layer: _Keys, changes: _Keys) -> bool:
-    try:
-        config = _laid_over(defaults, layer, changes)
-        for spec in task.spec(), market_spec(task.env_id, task.settings | config.settings):
-            market, named = spec.build(), isinstance(config.start, str)
-            start = [0.0] * len(market.parameter_names) if named else config.start
-            Assembly(market, start, config.features, config.action, config.reward)
-    except InputError:
-        return False
-    return True
+def _first_to_suit(task: Task, defaults: _Keys, layers: list[Any], changes: _Keys) -> Any:
+    """If none takes the changes, the error should come from one that suits the market."""
+    for tried, must_be_at_home in (changes, True), (changes, False), ({}, False):
+        for layer in layers:
+            with suppress(InputError):
+                agents = assembled(task, _laid_over(defaults, layer, tried))
+                if not must_be_at_home or all(agent.form.at_home for agent in agents):
+                    return layer
+    return layers[0]
+
+
+def assembled(task: Task, config: Config) -> list[Assembly]:
+    """The config's parts, in the task's market and in that of training. Raises if they refuse."""
+    agents = []
+    for spec in task.spec(), market_spec(task.env_id, task.settings | config.settings):
+        market, named = spec.build(), isinstance(config.start, str)
+        start = [0.0] * len(market.parameter_names) if named else config.start
+        agents.append(Assembly(market, start, config.features, config.action, config.reward))
+    return agents
 
 
 def own_config(task: Task) -> dict[str, Any]:

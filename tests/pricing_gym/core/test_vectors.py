@@ -7,7 +7,7 @@ import pytest
 
 from pricing_gym.core.compiled import lean_kernel
 from pricing_gym.core.memory import copy_rows
-from pricing_gym.core.vectors import WIDTH, gather, scatter, where
+from pricing_gym.core.vectors import WIDTH, gather, read_rows, scatter, where
 
 
 @lean_kernel
@@ -32,6 +32,18 @@ def test_vectors_round_as_numbers_do_and_write_no_further_than_the_last_lane(lan
         for a, b in table
     ]
     np.testing.assert_array_equal(results, [*expected, *np.zeros((8, 2))])
+
+
+@lean_kernel
+def _look_up(table, rows, results):
+    scatter(results, (0, 0), read_rows(table, gather(rows, (0, 0))))
+
+
+def test_each_lane_reads_the_row_that_it_names():
+    rng, results = np.random.default_rng(0), np.zeros((WIDTH, 1))
+    table, rows = rng.random((50, WIDTH)), rng.integers(50, size=WIDTH)
+    _look_up(table, rows[:, None].astype(float), results)
+    np.testing.assert_array_equal(results[:, 0], table[rows, np.arange(WIDTH)])
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

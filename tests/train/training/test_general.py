@@ -13,6 +13,7 @@ from pricing_baselines.agents.assembly import Assembly
 from pricing_baselines.agents.stored import read_archive
 from pricing_gym.core.errors import InputError
 from pricing_gym.core.registry import market_spec
+from pricing_train.cli import main
 from pricing_train.tasks import frozen_task_names, load_task
 from pricing_train.training import api, config
 from pricing_train.training.agent_env import AgentEnv
@@ -126,6 +127,12 @@ def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
         (ID, {"env_kwargs": {"signal_shocks": False}}, "anchored"),
         (ID, {"tune": {"settings.signal_shocks": False}}, "anchored"),
         (ID, {"tune": {"start": [0.5, 0.5]}}, "anchored"),
+        (ID, {"env_kwargs": {"consumers": 200}}, "marginal_buyer"),
+        (ID, {"env_kwargs": {"consumers": 1000}}, "anchored"),
+        (ID, {"env_kwargs": {"consumers": 100, "articles": 5000}}, "anchored"),
+        (ID, {"tune": {"settings.consumers": 1000}}, "anchored"),
+        (ID, {"tune": {"settings.consumers": 1000, "features.prospects": {}}}, "marginal_buyer"),
+        ("PureBundle-v0", {"env_kwargs": {"consumers": 1000}}, "marginal_buyer"),
         (ID, {"tune": {"start": "zero"}}, "marginal_buyer"),
         (ID, {"tune": {"features.trials.periods": 2}}, "anchored"),
         (ID, {"tune": {"action": {"absolute": {}}}}, "absolute"),
@@ -144,6 +151,23 @@ def test_a_typo_is_named_where_the_task_s_own_parts_refuse_the_market_too():
         pricing_train.train(
             ID, env_kwargs={"signal_shocks": False}, tune={"features.histroy.periods": 2}
         )
+
+
+@pytest.mark.parametrize(
+    ("tune", "message"),
+    [
+        ({"action.anchord.scale": 2}, "did you mean 'anchored'"),
+        ({"action.absolute": {}}, "one action form, got marginal_buyer and absolute"),
+    ],
+)
+def test_a_second_action_form_is_refused_by_name(tune, message):
+    with pytest.raises(InputError, match=message):
+        pricing_train.train(ID, tune=tune)
+
+
+def test_a_dry_run_refuses_the_parts_that_training_would(capsys):
+    assert main(["train", ID, "--dry-run", "--tune", "features.histroy={}"]) == 2
+    assert "did you mean 'history'" in capsys.readouterr().err
 
 
 def test_the_default_agent_plays_a_crowd_that_it_was_not_trained_on():
@@ -165,6 +189,9 @@ def test_the_default_agent_plays_a_crowd_that_it_was_not_trained_on():
         ({"config": "general", "steps": 1}, 128),
         ({"config": "general", "steps": 1, "tune": {"lanes": 1024}}, 1024),
         ({"config": "general", "steps": 1, "tune": {"batch_size": 25_600}}, 512),
+        ({"config": "general", "steps": 1_000_000, "tune": {"n_steps": 64}}, 128),
+        ({"config": "general", "steps": 1_000_000, "tune": {"batch_size": 2048}}, 256),
+        ({"config": "general", "steps": 1_000_000, "tune": {"batch_size": 800.0}}, 256),
         ({"config": config.GENERAL_FILE, "steps": 1}, 1024),
         ({"steps": 1_000_000}, 512),
     ],

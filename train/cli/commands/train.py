@@ -49,7 +49,7 @@ def command(
     import yaml
 
     from pricing_train.training import api, summary, sweep
-    from pricing_train.training.config import FORMAT
+    from pricing_train.training.config import FORMAT, assembled
     from pricing_train.training.run import Run
 
     seeds = list(dict.fromkeys(seed or [0]))
@@ -59,6 +59,7 @@ def command(
     ]
     jobs, default = [job._replace(threads=threads) for job, _ in plans], plans[0][1]
     if dry_run:
+        assembled(jobs[0].task, jobs[0].config)
         content = {"format": FORMAT, **jobs[0].identity()["config"]}
         print(yaml.safe_dump(content, sort_keys=False), end="")
         return
