@@ -18,7 +18,6 @@ def _mix(table, results):
         scatter(results, (first, 1), where((a < b) & (b >= 0), math.exp(a), 2))
 
 
-@lean_kernel
 def _copy(source, target, column, first, stop):
     copy_rows(source, target, column, first, stop)
 
@@ -47,10 +46,13 @@ def test_each_lane_reads_the_row_that_it_names():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_rows_of_any_width_are_copied_and_nothing_else_is_touched(dtype):
+@pytest.mark.parametrize("masked", [False, True])
+def test_rows_of_any_width_are_copied_and_nothing_else_is_touched(dtype, masked, monkeypatch):
+    monkeypatch.setattr("pricing_gym.core.memory.AVX512", masked)
+    copy = lean_kernel(_copy)
     for width in range(20):
         source = np.random.default_rng(width).random((2, 3, width)).astype(dtype)
         target, expected = np.ones((2, 3, 25), np.float32), np.ones((6, 25), np.float32)
-        _copy(source, target, 2, 1, 5)
+        copy(source, target, 2, 1, 5)
         expected[1:5, 2 : 2 + width] = source.reshape(6, width)[1:5]
         np.testing.assert_array_equal(target.reshape(6, 25), expected)
