@@ -90,7 +90,7 @@ class Assembly:
         if len(forms) > 1:
             raise InputError(
                 f"an agent needs one action form, got {' and '.join(action)}; to replace one, set "
-                f"the whole key, as in action={{{forms[-1].name}: {{}}}}"
+                f"the whole key, as in --tune 'action={{{forms[-1].name}: {{}}}}'"
             )
         self.form = forms[0]
         setup.outputs = self.form.size

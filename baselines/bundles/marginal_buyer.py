@@ -21,6 +21,8 @@ from pricing_gym.markets.bundles.valuations import demand, total_value, whole_va
 
 #: An observed profit is a float32, and so is off by at most half this share of itself.
 _ROUNDING = 2.0**-23
+#: With fewer consumers, the few periods that can be counted still beat the general recipe.
+_SMALLEST_CROWD = 100
 #: The degrees of optimism whose choices the network is shown.
 _SHOWN = 0.4, 0.8
 #: The most that the last output moves the unit price, as a share of w.
@@ -193,9 +195,10 @@ class MarginalBuyer(ActionForm):
         self._counted = self.setup.tracker(CountedBuyers)
         self.size = 1 + self.setup.start.size
         market, crowd = self.setup.market, self.setup.market.settings.consumers
-        # A wrong count fits if it leaves a whole number of payments, to within the rounding.
+        # A wrong count fits if it leaves a whole number of payments, to within the rounding. A pure
+        # bundle's buyers can still be counted past this size, but slowly and for no gain.
         payments = crowd * (1 if market.form == PURE else market.settings.articles)
-        self.at_home = crowd * payments * _ROUNDING <= 1.0
+        self.at_home = crowd < _SMALLEST_CROWD or crowd * payments * _ROUNDING <= 1.0
 
     def action(self, outputs: Floats, observations: Floats32, memory: Memory) -> Floats:
         counts = memory.of(self._counted)

@@ -141,6 +141,15 @@ def sweep_folder(stem: Path, job: Job) -> Path:
     return next((folder for folder in begun if Run(folder).holds_a_seed_of(job)), fresh)
 
 
+def check(job: Job) -> None:
+    """Raise whatever training would before its first step, and write nothing."""
+    from pricing_train.training.algorithms import lean_torch
+    from pricing_train.training.trainer import Trainer
+
+    with lean_torch():
+        Trainer(job)
+
+
 def execute(job: Job, run: Run, progress: bool) -> Run:
     run.check_free_for(job)
     if run.finished:

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import product
 from operator import itemgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -159,16 +160,16 @@ def _laid_over(defaults: _Keys, layer: _Keys, changes: _Keys) -> Config:
 
 def _first_to_suit(task: Task, defaults: _Keys, layers: list[Any], changes: _Keys) -> Any:
     """If none takes the changes, the error should come from one that suits the market."""
-    for tried, must_be_at_home in (changes, True), (changes, False), ({}, False):
+    for tried, must_be_at_home in product((changes, {}), (True, False)):
         for layer in layers:
             with suppress(InputError):
-                agents = assembled(task, _laid_over(defaults, layer, tried))
+                agents = _assembled(task, _laid_over(defaults, layer, tried))
                 if not must_be_at_home or all(agent.form.at_home for agent in agents):
                     return layer
     return layers[0]
 
 
-def assembled(task: Task, config: Config) -> list[Assembly]:
+def _assembled(task: Task, config: Config) -> list[Assembly]:
     """The config's parts, in the task's market and in that of training. Raises if they refuse."""
     agents = []
     for spec in task.spec(), market_spec(task.env_id, task.settings | config.settings):

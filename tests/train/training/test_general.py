@@ -1,6 +1,7 @@
 """The general recipe: its pieces in training, and when it is the config in force."""
 
 import json
+import shlex
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -130,6 +131,7 @@ def test_tuning_a_part_of_the_released_config_still_tunes_that_config():
         (ID, {"env_kwargs": {"consumers": 200}}, "marginal_buyer"),
         (ID, {"env_kwargs": {"consumers": 1000}}, "anchored"),
         (ID, {"env_kwargs": {"consumers": 100, "articles": 5000}}, "anchored"),
+        (ID, {"env_kwargs": {"consumers": 30, "articles": 10_000}}, "marginal_buyer"),
         (ID, {"tune": {"settings.consumers": 1000}}, "anchored"),
         (ID, {"tune": {"settings.consumers": 1000, "features.prospects": {}}}, "marginal_buyer"),
         ("PureBundle-v0", {"env_kwargs": {"consumers": 1000}}, "marginal_buyer"),
@@ -165,9 +167,27 @@ def test_a_second_action_form_is_refused_by_name(tune, message):
         pricing_train.train(ID, tune=tune)
 
 
-def test_a_dry_run_refuses_the_parts_that_training_would(capsys):
-    assert main(["train", ID, "--dry-run", "--tune", "features.histroy={}"]) == 2
-    assert "did you mean 'history'" in capsys.readouterr().err
+def test_a_second_action_form_names_the_one_in_force_and_a_flag_that_works(capsys):
+    line = ["train", ID, "--set", "consumers=1000", "--dry-run"]
+    assert main([*line, "--tune", "action.absolute={}"]) == 2
+    refusal, hint = capsys.readouterr().err.split("as in ")
+    assert "got anchored and absolute" in refusal
+    assert main(["train", ID, "--dry-run", *shlex.split(hint)]) == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--tune features.histroy={}", "did you mean 'history'"),
+        ("--tune 'features={gaps: {}}'", "show the network nothing"),
+        ("--tune gama=0.9", "did you mean 'gamma'"),
+        ("--config general --tune batch_size=0", "batch_size"),
+        ("--opponent self", "has one seller"),
+    ],
+)
+def test_a_dry_run_refuses_what_training_would(flags, message, capsys):
+    assert main(["train", ID, "--dry-run", *shlex.split(flags)]) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_the_default_agent_plays_a_crowd_that_it_was_not_trained_on():

@@ -42,14 +42,14 @@ def command(
         typer.Option(min=1, max=2, help="2 lets PPO learn on a second core, with equal results."),
     ] = 1,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the config in force, and train nothing.")
+        bool, typer.Option("--dry-run", help="Print the config, check the job, and train nothing.")
     ] = False,
 ) -> None:
     """Train an agent with Stable-Baselines3. The same command resumes an interrupted run."""
     import yaml
 
     from pricing_train.training import api, summary, sweep
-    from pricing_train.training.config import FORMAT, assembled
+    from pricing_train.training.config import FORMAT
     from pricing_train.training.run import Run
 
     seeds = list(dict.fromkeys(seed or [0]))
@@ -59,9 +59,9 @@ def command(
     ]
     jobs, default = [job._replace(threads=threads) for job, _ in plans], plans[0][1]
     if dry_run:
-        assembled(jobs[0].task, jobs[0].config)
         content = {"format": FORMAT, **jobs[0].identity()["config"]}
-        print(yaml.safe_dump(content, sort_keys=False), end="")
+        print(yaml.safe_dump(content, sort_keys=False), end="", flush=True)
+        api.check(jobs[0])
         return
     if len(jobs) == 1:
         runs = [Run(out or default)]
