@@ -13,7 +13,7 @@ from pricing_gym.play.policies import policy_names
 from pricing_train import cluster
 from pricing_train.leaderboard import sources
 from pricing_train.parcels import Parcel, pack, unpack
-from pricing_train.training.api import execute
+from pricing_train.training.api import check, execute
 from pricing_train.training.config import SELF
 from pricing_train.training.run import Job, Run, versions
 
@@ -27,9 +27,7 @@ def train_all(
         run.check_free_for(job)
     waiting = [(job, run) for job, run in pairs if not run.finished]
     if waiting and scheduler is not None:
-        from pricing_train.training.trainer import Trainer
-
-        Trainer(waiting[0][0])  # Find any mistake here, before a folder is claimed for it.
+        check(waiting[0][0])  # Find any mistake here, before a folder is claimed for it.
     function: Any = _train_in_place if scheduler is None else _train_away
     errands: Any = waiting if scheduler is None else [_errand(*pair) for pair in waiting]
     outcomes = cluster.run_jobs(function, errands, workers=workers, scheduler=scheduler)
